@@ -1,0 +1,1 @@
+"""Benchmarks of speed, memory and accuracy. Run each with `python -m benchmarks.NAME`."""

@@ -1,0 +1,178 @@
+"""The one validated configuration, and the presets that fill it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from rpe_fast.errors import InputError
+
+MAX_WINDOW = 512
+MAX_HISTORY = 100_000
+_MAX_COUNT = 10**15
+
+
+def _option(
+    default: Any,
+    kind: type,
+    help: str,
+    *,
+    between: tuple[float, float] | None = None,
+    choices: tuple[str, ...] | None = None,
+) -> Any:
+    """A field with what its check and its command-line flag need to know."""
+    metadata = {"kind": kind, "help": help, "between": between, "choices": choices}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How series are modelled and scored. The field defaults are the `paper` preset."""
+
+    window: int = _option(30, int, "Points in a window (M1).", between=(4, MAX_WINDOW))
+    max_outliers: int = _option(
+        5, int, "Points of a window left out of its projection.", between=(0, MAX_WINDOW)
+    )
+    retrain_every: int = _option(100, int, "Points between fits.", between=(1, _MAX_COUNT))
+    max_train: int = _option(300, int, "Points that a fit looks back on.", between=(4, MAX_HISTORY))
+    warmup: int = _option(100, int, "Rows before the first fit.", between=(4, _MAX_COUNT))
+    freeze_after: int | None = _option(
+        None, int, "Stop refitting after this many points.", between=(0, _MAX_COUNT)
+    )
+    trim_percent: float = _option(
+        1.0, float, "Percent of training points replaced before a fit.", between=(0, 50)
+    )
+    rank: int | None = _option(
+        None, int, "A fixed rank, in place of the rank rule.", between=(1, MAX_WINDOW)
+    )
+    max_rank: int = _option(
+        10, int, "Cap on the rank that the rule picks.", between=(1, MAX_WINDOW)
+    )
+    rank_rule: str = _option(
+        "eigenvalue",
+        str,
+        "How the rank is chosen.",
+        choices=("eigenvalue", "singular", "frobenius", "noise"),
+    )
+    estimator: str = _option(
+        "simple",
+        str,
+        "How the subspace is learned.",
+        choices=("simple", "elementwise", "columnwise"),
+    )
+    projection: str = _option(
+        "closed-form", str, "How a window is projected.", choices=("closed-form", "l1")
+    )
+    center: bool = _option(False, bool, "Remove the series' level before fitting and projecting.")
+    hold_out: bool = _option(False, bool, "Always leave the newest point out of its projection.")
+    repair: bool = _option(False, bool, "Let later windows see the estimate of an outlying point.")
+    max_repair_run: int = _option(
+        8, int, "Most points repaired in a row, so that a change is learned.", between=(1, 10**6)
+    )
+    calibration: str = _option(
+        "robust",
+        str,
+        "How residuals become scores; evt and lssm add a p_value column.",
+        choices=("robust", "evt", "lssm"),
+    )
+    threshold: float = _option(
+        5.0, float, "Flag rows whose score is over this.", between=(0, math.inf)
+    )
+    direction: str = _option("both", str, "Which deviations count.", choices=("both", "up", "down"))
+    step: str = _option(
+        "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is not None or option.default is not None:
+                object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
+        self._check_together()
+
+    def _check_together(self) -> None:
+        for name in ("warmup", "max_train"):
+            if getattr(self, name) < self.window:
+                raise InputError(
+                    f"{name} ({getattr(self, name)}) is shorter than window ({self.window}): "
+                    f"raise {flag(name)} or lower --window"
+                )
+        rank = self.rank or 1
+        if self.max_outliers + self.hold_out + rank > self.window:
+            raise InputError(
+                f"max_outliers ({self.max_outliers}) leaves too few points of a window of "
+                f"{self.window} to fit rank {rank}: lower --max-outliers"
+                f"{' or --rank' if self.rank else ''}, or raise --window"
+            )
+
+    @classmethod
+    def from_preset(cls, preset: str = "fleet", **changes: Any) -> "Options":
+        """The named preset with some fields changed.
+
+        Where a changed window leaves no room for the preset's own warm-up, history or outlier
+        count, those follow the window. Values that the caller gave are never adjusted.
+        """
+        if not isinstance(preset, str) or preset not in PRESETS:
+            raise InputError(f"unknown preset {preset!r}: choose one of {', '.join(PRESETS)}")
+        known = {option.name: option for option in fields(cls)}
+        for name in changes.keys() - known.keys():
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+            raise InputError(f"unknown option {name!r}: {hint}")
+        base = {name: option.default for name, option in known.items()} | PRESETS[preset]
+        window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
+        if base["warmup"] < window:
+            base["warmup"] = 2 * window
+        if base["max_train"] < window:
+            base["max_train"] = 3 * window
+        if base["max_outliers"] + base["hold_out"] >= window:
+            base["max_outliers"] = window // 4
+        return cls(**(base | changes))
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as plain values, ready for JSON or for `Options(**...)`."""
+        return asdict(self)
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "fleet": {
+        "center": True,
+        "hold_out": True,
+        "rank_rule": "noise",
+        "step": "auto",
+    },
+    "paper": {},
+}
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of an option."""
+    return "--" + name.replace("_", "-")
+
+
+def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
+    """`value` as a plain Python value of the option's kind."""
+
+    def refuse(wanted: str) -> InputError:
+        return InputError(f"{name} ({flag(name)}) must be {wanted}, not {value!r}")
+
+    kind = rules["kind"]
+    if hasattr(value, "item") and getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if kind is bool:
+        if not isinstance(value, bool):
+            raise refuse("True or False")
+        return value
+    if kind is str:
+        if rules["choices"] and value not in rules["choices"]:
+            raise refuse("one of " + ", ".join(rules["choices"]))
+        return str(value)
+    low, high = rules["between"]
+    noun = "a whole number" if kind is int else "a number"
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high or value == math.inf or kind(value) != value:
+        span = f"of at least {low}" if high >= _MAX_COUNT else f"from {low} to {high:,}"
+        raise refuse(f"{noun} {span}")
+    return kind(value)
