@@ -121,7 +121,7 @@ class Options:
             close = difflib.get_close_matches(name, known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
             raise InputError(f"unknown option {name!r}: {hint}")
-        base = {name: option.default for name, option in known.items()} | PRESETS[preset]
+        base = cls().as_dict() | PRESETS[preset]
         window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
         if base["warmup"] < window:
             base["warmup"] = 2 * window
