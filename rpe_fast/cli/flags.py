@@ -1,0 +1,62 @@
+"""Flags that several subcommands share, named like the keywords of the Python functions.
+
+A flag that was not given arrives as None or (); `given` drops those.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import Field, fields
+from typing import Any, TypeVar
+
+import click
+
+from rpe_fast.options import PRESETS, Options, flag
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def given(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that the user gave, as keywords."""
+    return {name: value for name, value in flags.items() if value is not None and value != ()}
+
+
+def column_flags(function: Function) -> Function:
+    """Add --id, --time and --value."""
+    return _add(
+        function,
+        click.option(
+            "--id", multiple=True, metavar="COL", help="Column that names the series. Repeatable."
+        ),
+        click.option("--time", metavar="COL", help="Column of timestamps."),
+        click.option("--value", multiple=True, metavar="COL", help="Column to score. Repeatable."),
+    )
+
+
+def option_flags(function: Function) -> Function:
+    """Add --preset and a flag for each field of `Options`."""
+    presets = f"Values for the options below: {' or '.join(PRESETS)}.  [default: fleet]"
+    return _add(
+        function,
+        click.option("--preset", metavar="NAME", help=presets),
+        *(_option_flag(option) for option in fields(Options)),
+    )
+
+
+def threads_flag(function: Function) -> Function:
+    """Add --threads."""
+    text = "Threads that score.  [default: every CPU allowed]"
+    return click.option("--threads", type=int, metavar="N", help=text)(function)
+
+
+def _option_flag(option: Field[Any]) -> Callable[[Any], Any]:
+    kind, choices, text = (option.metadata[key] for key in ("kind", "choices", "help"))
+    if kind is bool:
+        both = f"{flag(option.name)}/{flag('no_' + option.name)}"
+        return click.option(both, default=None, help=text)
+    metavar = f"[{'|'.join(choices)}]" if choices else {int: "N", float: "X"}.get(kind)
+    return click.option(flag(option.name), type=kind, metavar=metavar, help=text)
+
+
+def _add(function: Function, *flags: Callable[[Any], Any]) -> Function:
+    for add_flag in reversed(flags):
+        function = add_flag(function)
+    return function

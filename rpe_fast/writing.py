@@ -1,0 +1,106 @@
+"""Files that appear whole or not at all, and scratch folders that do not outlive their run."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+from rpe_fast.errors import InputError
+
+_IN_USE = "in-use.lock"
+_SECONDS_TO_LOCK = 60
+
+
+def writable_path(path: str | os.PathLike[str], role: str = "output") -> Path:
+    """`path` made absolute, through any links, once it is clear that a file can be put there."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"the {role} must be a path, not {path!r}")
+    if "://" in os.fspath(path):
+        raise InputError(
+            f"the {role} {path} is a URL, and cannot be replaced in one step: "
+            "write to a local or mounted file system, and upload the result"
+        )
+    if os.fspath(path) == "-":
+        raise InputError(f"the {role} cannot go to standard output: name a file")
+    try:
+        given = Path(os.path.expanduser(path))
+        if given.exists() and not (given.is_file() or given.is_dir()):
+            raise InputError(f"the {role} {path} is a device or a pipe: name a file")
+        target = Path(os.path.realpath(given))
+        if not target.parent.is_dir():
+            raise InputError(f"the folder of the {role}, {target.parent}, is absent: create it")
+    except OSError as error:
+        raise InputError(f"cannot use {path} as the {role}: {error.strerror}") from error
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise InputError(f"the folder of the {role}, {target.parent}, is read-only: pick another")
+    return target
+
+
+@contextlib.contextmanager
+def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path to write to, which replaces `path` if the block ends well."""
+    target = writable_path(path)
+    if target.is_dir():
+        raise InputError(f"the output {path} is a folder: name a file")
+    with scratch_folder(target) as folder:
+        draft = folder / f"draft{target.suffix}"
+        yield draft
+        publish(draft, target)
+
+
+def publish(draft: Path, target: Path) -> None:
+    """Put a finished file in place, in one step that a power cut cannot leave half done."""
+    sync(draft)
+    with contextlib.suppress(OSError):
+        shutil.copymode(target, draft)
+    draft.replace(target)
+    sync(target.parent)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or the list of names in a folder, is on the disk."""
+    is_folder = path.is_dir()
+    # Windows and some network file systems cannot sync a folder.
+    with contextlib.suppress(OSError) if is_folder else contextlib.nullcontext():
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def scratch_folder(target: Path) -> Iterator[Path]:
+    """A hidden folder beside `target`, removed afterwards.
+
+    A killed run cannot remove its own, so each run holds a lock in its folder and clears away
+    those for the same target whose lock is free.
+    """
+    prefix = f".rpe-fast-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
+    for other in target.parent.glob(prefix + "*"):
+        with contextlib.suppress(OSError):
+            if _is_abandoned(other):
+                shutil.rmtree(other)
+    folder = Path(tempfile.mkdtemp(prefix=prefix, dir=target.parent))
+    try:
+        # Dask workers may run as other users: let in whoever may write beside the target.
+        with contextlib.suppress(OSError):
+            shutil.copymode(target.parent, folder)
+        with filelock.FileLock(folder / _IN_USE):
+            (folder / "started").touch()
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _is_abandoned(folder: Path) -> bool:
+    if not (folder / "started").exists():
+        return time.time() - folder.stat().st_mtime > _SECONDS_TO_LOCK
+    with filelock.FileLock(folder / _IN_USE, blocking=False):
+        return True
