@@ -1,0 +1,299 @@
+"""Which columns hold the series' ids, the times and the values."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import polars as pl
+
+from rpe_fast import dates, times
+from rpe_fast.errors import InputError
+from rpe_fast.values import is_scorable, is_text, parse_numbers
+
+MAX_COLUMNS = 10_000
+RESULTS = ("residual", "expected", "score", "is_anomaly", "status")
+# Row numbers that pandas leaves behind.
+LEFTOVER = re.compile(r"__index_level_\d+__|Unnamed: \d+|column_1|")
+_SAMPLE_ROWS = 10_000
+_SAMPLE_CELLS = 2_000_000
+_USUAL = {
+    "id": ("series", "unique_id", "id"),
+    "time": ("timestamp", "ds", "time"),
+    "value": ("value", "y"),
+}
+_TIME_LIKE = re.compile(r"t|ts|date|datetime|epoch|_time|@timestamp|(time|timestamp|epoch)_[mun]?s")
+
+Names = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The role of each column, and what is settled once about how to read them."""
+
+    ids: tuple[str, ...]
+    time: str | None
+    values: tuple[str, ...]
+    prefix: str = ""
+    time_format: str | None = None
+    tick_digits: int = times.TICK_DIGITS
+
+    def output(self, value: str, result: str) -> str:
+        """The name of the output column that holds `result` for a value column."""
+        return f"{self.prefix}{value}_{result}" if len(self.values) > 1 else self.prefix + result
+
+    @property
+    def used(self) -> list[str]:
+        """The input columns that scoring reads."""
+        return [*self.ids, *([] if self.time is None else [self.time]), *self.values]
+
+    def needed(self, frame: pl.LazyFrame) -> pl.LazyFrame:
+        """Only what scoring reads, with text ids as categories: far cheaper within a scan."""
+        schema = frame.collect_schema()
+        as_codes = {name for name in self.ids if schema[name] == pl.String}
+        return frame.select(
+            named(name).cast(fresh_categorical()) if name in as_codes else named(name)
+            for name in self.used
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        return asdict(self) | {"ids": list(self.ids), "values": list(self.values)}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Columns":
+        """The reverse of `as_dict`."""
+        known = {field.name: saved[field.name] for field in fields(cls) if field.name in saved}
+        known.update(ids=tuple(saved["ids"]), values=tuple(saved["values"]))
+        return cls(**known)
+
+
+def named(name: str) -> pl.Expr:
+    """The column of exactly this name, even one that Polars would take for a pattern."""
+    is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
+    return pl.col(f"^{pl.escape_regex(name)}$" if is_pattern else name)
+
+
+def fresh_categorical() -> pl.Categorical:
+    """A categorical type whose codes start at 0, whatever else the process has read."""
+    return pl.Categorical(pl.Categories.random())
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Column names for a message."""
+    quoted = [repr(name[:80]) for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def find_columns(
+    frame: pl.LazyFrame,
+    id: Names = None,
+    time: str | None = None,
+    value: Names = None,
+    prefix: str | None = "",
+    time_format: str | None = None,
+    *,
+    tick_digits: int | None = None,
+    results: Sequence[str] = RESULTS,
+) -> Columns:
+    """Check the named columns and find the others. An empty name says that there is none.
+
+    An earlier run's `time_format` and `tick_digits` make this one read times as it did.
+    `results` are the output columns to come, which must not clash with the input's.
+    """
+    schema = frame.collect_schema()
+    check_width(len(schema))
+    times.check_format(time_format)
+    if not isinstance(prefix, str | None):
+        raise InputError(f"prefix (--prefix) must be text, not {prefix!r}")
+    roles = {
+        role: _given(role, names, schema)
+        for role, names in (("id", id), ("time", time), ("value", value))
+    }
+    if len(roles["time"] or ()) > 1:
+        raise InputError("time (--time) takes one column")
+    taken = [name for names in roles.values() for name in names or ()]
+    if twice := sorted({name for name in taken if taken.count(name) > 1}):
+        raise InputError(f"{listed(twice)} is named twice among --id, --time and --value")
+
+    def free() -> list[str]:
+        used = {name for names in roles.values() for name in names or ()}
+        return [name for name in schema if name not in used and not LEFTOVER.fullmatch(name)]
+
+    for role in roles:
+        if roles[role] is None:
+            roles[role] = _by_name(role, free())
+    rows = min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(len(schema), 1))
+    texts = [name for name in free() if is_text(schema[name])] if None in roles.values() else []
+    sample = frame.select(map(named, texts)).head(rows).collect()
+    if roles["time"] is None:
+        roles["time"] = _only("time", _time_candidates(free(), schema, sample, time_format))
+    if not roles["value"]:
+        roles["value"] = _only("value", _value_candidates(free(), schema, sample))
+    if not roles["value"]:
+        raise InputError(
+            f"found no column of numbers to score among {listed(schema) or 'no columns'}: "
+            "name one with --value"
+        )
+
+    time, digits, stamps = None, times.TICK_DIGITS, None
+    if roles["time"]:
+        (time,) = roles["time"]
+        _check_time(time, schema)
+        stamps = frame.select(named(time)).head(_SAMPLE_ROWS).collect().to_series()
+        present = stamps
+        if stamps.count() == 0:
+            present = frame.select(named(time)).drop_nulls().head(rows).collect().to_series()
+        time_format = times.settle_format(frame, present, time_format)
+        digits = times.settle_digits(present, time_format) if tick_digits is None else tick_digits
+    found = Columns((), time, tuple(roles["value"]), prefix or "", time_format, digits)
+    if roles["id"] is None:
+        ticks = None if stamps is None else times.ticks(stamps.head(rows), found)
+        labels = [name for name in free() if name in sample and _is_label(sample[name], ticks)]
+        roles["id"] = _only("id", labels)
+    found = replace(found, ids=tuple(roles["id"]))
+    _check(found, schema, results)
+    return found
+
+
+def check_width(count: int) -> None:
+    """Refuse an input with more columns than the stated limit."""
+    if count > MAX_COLUMNS:
+        raise InputError(
+            f"the input has {count:,} columns, over the limit of {MAX_COLUMNS:,}: "
+            "reshape it to one row for each series and time"
+        )
+
+
+def _given(role: str, names: Names, schema: pl.Schema) -> list[str] | None:
+    if names is None:
+        return None
+    wanted = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    found = []
+    for name in wanted:
+        if not isinstance(name, str):
+            raise InputError(f"{role} (--{role}) takes column names, not {name!r}")
+        if name == "":
+            continue
+        alike = [name] if name in schema else [n for n in schema if _key(n) == _key(name)]
+        if len(alike) != 1:
+            close = alike or difflib.get_close_matches(name, list(schema), n=1)
+            hint = f"did you mean {close[0]!r}? " if close else ""
+            raise InputError(
+                f"no column {name!r} for --{role}: {hint}The input has {listed(schema)}"
+            )
+        found += alike
+    return found
+
+
+def _key(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _by_name(role: str, names: list[str]) -> list[str] | None:
+    """The column with a usual name. The first of those names wins over the others."""
+    best = _USUAL[role][0]
+    if best in names:
+        return [best]
+    found = [name for name in names if _key(name) == best]
+    return _only(role, found or [name for name in names if _key(name) in _USUAL[role]]) or None
+
+
+def _only(role: str, candidates: list[str]) -> list[str]:
+    if len(candidates) > 1:
+        how = {
+            "id": "name each one that tells series apart with --id, or pass --id '' for one series",
+            "time": "name one with --time",
+            "value": "name each one to score with --value",
+        }
+        raise InputError(f"the {role} column could be any of {listed(candidates)}: {how[role]}")
+    return candidates
+
+
+def _time_candidates(
+    names: list[str], schema: pl.Schema, sample: pl.DataFrame, time_format: str | None
+) -> list[str]:
+    def holds_dates(text: pl.Series) -> bool:
+        text = text.drop_nulls().head(50).cast(pl.String)
+        if not text.str.contains(r"\d\d").any() or parse_numbers(text)[1].is_empty():
+            return False
+        readings = [time_format] if time_format else [dates.DAY_FIRST, dates.MONTH_FIRST]
+        return any(2 * dates.parse_dates(text, way).count() > len(text) for way in readings)
+
+    return (
+        # A partition column such as date=2024-01-31 gives way to the full time beside it.
+        [name for name in names if schema[name] == pl.Datetime]
+        or [
+            name
+            for name in names
+            if schema[name] == pl.Date or (name in sample and holds_dates(sample[name]))
+        ]
+        or [name for name in names if _TIME_LIKE.fullmatch(_key(name)) and is_time(schema[name])]
+    )
+
+
+def is_time(dtype: pl.DataType) -> bool:
+    """Whether a column of this type can order rows."""
+    return dtype.is_temporal() or dtype.is_numeric() or is_text(dtype) or dtype == pl.Null
+
+
+def _value_candidates(names: list[str], schema: pl.Schema, sample: pl.DataFrame) -> list[str]:
+    def mostly_numbers(text: pl.Series) -> bool:
+        parsed, bad = parse_numbers(text)
+        return parsed.count() > len(bad)
+
+    return (
+        [name for name in names if schema[name].is_numeric()]
+        or [name for name in names if name in sample and mostly_numbers(sample[name])]
+        or [name for name in names if schema[name] in (pl.Boolean, pl.Duration)]
+    )
+
+
+def _is_label(text: pl.Series, ticks: pl.Series | None) -> bool:
+    """Whether a text column may name series, rather than remark on the rows of a single one."""
+    if len(text) < 10 or (text.n_unique() == 1 and text.count()):
+        return True
+    if text.count() == 0:
+        return False
+    if ticks is None:
+        return text.n_unique() <= 0.9 * len(text)
+    steps = ticks.drop_nulls().sort().diff().drop_nulls()
+    if steps.is_empty() or (steps == 0).sum() > 0.05 * len(steps):
+        return True
+    # With no two rows at a time, a column that changes along one steady clock is a remark.
+    steady = (steps == steps.median()).sum() > 0.8 * len(steps)
+    changes = text.rle_id()[-1] + 1 > text.n_unique()
+    return not (steady and changes) and text.n_unique() <= 0.9 * len(text)
+
+
+def _check_time(name: str, schema: pl.Schema) -> None:
+    if not is_time(schema[name]):
+        raise InputError(
+            f"column {name!r} holds {schema[name]}, not times: name another with --time, "
+            "or pass --time '' to take the rows in order"
+        )
+    days = [other for other, dtype in schema.items() if dtype == pl.Date]
+    if schema[name] == pl.Time and days:
+        raise InputError(
+            f"column {name!r} holds only the time of day: combine it with {days[0]!r} into one "
+            "column and name that with --time"
+        )
+
+
+def _check(columns: Columns, schema: pl.Schema, results: Sequence[str]) -> None:
+    for name in columns.values:
+        if not is_scorable(schema[name]):
+            raise InputError(
+                f"column {name!r} holds {schema[name]}, not numbers: name another with --value"
+            )
+    for name in columns.ids:
+        if schema[name] == pl.Object:
+            raise InputError(f"id column {name!r} holds Python objects: convert it to text")
+    outputs = [columns.output(value, result) for value in columns.values for result in results]
+    if clashes := [name for name in outputs if name in schema]:
+        raise InputError(
+            f"the input already has {listed(clashes)}, which the output would add: "
+            "choose other names with --prefix, such as --prefix rpe_"
+        )

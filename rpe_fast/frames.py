@@ -1,0 +1,65 @@
+"""Scoring a frame in memory: Polars, pandas or PyArrow in, and the same kind out."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import polars as pl
+
+from rpe_fast.batch import result_names, score_batch
+from rpe_fast.columns import Names, find_columns
+from rpe_fast.errors import InputError
+from rpe_fast.foreign import arrow_view, pandas_view, with_arrow_columns, with_pandas_columns
+from rpe_fast.options import Options
+
+Frame = TypeVar("Frame")
+
+
+def score(
+    frame: Frame,
+    id: Names = None,
+    time: str | None = None,
+    value: Names = None,
+    preset: str = "fleet",
+    *,
+    prefix: str = "",
+    time_format: str | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Frame:
+    """Return `frame` with `residual`, `expected`, `score`, `is_anomaly` and `status` added.
+
+    `frame` is a Polars DataFrame or LazyFrame, a pandas DataFrame or a PyArrow Table, and is not
+    changed. `id` and `value` take a column name or several; columns that are not named are found,
+    and "" says that there is no id or no time. `options` change the preset.
+    """
+    settings = Options.from_preset(preset, **options)
+
+    def results(table: pl.DataFrame, id: Names, time: str | None, value: Names) -> pl.DataFrame:
+        columns = find_columns(
+            table.lazy(), id, time, value, prefix, time_format, results=result_names(settings)
+        )
+        return score_batch(table, columns, settings, threads=threads, whole=table.lazy()).results
+
+    return cast(Frame, _extended(frame, (id, time, value), results))
+
+
+def _extended(frame: Any, names: tuple[Any, ...], results: Callable[..., pl.DataFrame]) -> Any:
+    if isinstance(frame, pl.LazyFrame):
+        return _extended(frame.collect(), names, results).lazy()
+    if isinstance(frame, pl.DataFrame):
+        return frame.hstack(results(frame, *names))
+    if _is(frame, "pandas", "DataFrame"):
+        table, names = pandas_view(frame, names)
+        return with_pandas_columns(frame, results(table, *names))
+    if _is(frame, "pyarrow", "Table") or _is(frame, "pyarrow", "RecordBatch"):
+        return with_arrow_columns(frame, results(arrow_view(frame), *names))
+    raise InputError(
+        "score takes a Polars DataFrame or LazyFrame, a pandas DataFrame or a PyArrow Table, not "
+        f"{type(frame).__name__}: use score_file for a path and residuals for an array"
+    )
+
+
+def _is(frame: Any, module: str, kind: str) -> bool:
+    """`isinstance`, without importing a library that the caller does not use."""
+    return module in sys.modules and isinstance(frame, getattr(sys.modules[module], kind))

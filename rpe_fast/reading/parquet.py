@@ -1,0 +1,138 @@
+"""Scanning a Parquet file with Polars, by way of PyArrow where Polars cannot read it."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import polars as pl
+
+from rpe_fast.columns import check_width, named
+from rpe_fast.errors import InputError
+
+READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+_BATCH_BYTES = 32 << 20
+_PROBE_BYTES = 1 << 20
+# How a footer starts the entry of a column of each physical type. Looking for these spares most
+# files the import of PyArrow, and a chance match costs only that import.
+_INT96 = re.compile(rb"\x15\x06(\x15.)?\x25[\x00\x02\x04]\x18", re.S)
+_FIXED_LENGTH = re.compile(rb"\x15\x0e\x15.{1,3}\x15[\x00\x02\x04]\x18", re.S)
+_YEARS_1_TO_9999 = (-62_135_683_200 * 10**6, 253_402_387_200 * 10**6)
+
+
+def scan(paths: list[Path]) -> pl.LazyFrame:
+    """Files of one schema, taken literally."""
+    return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
+
+
+def readable(
+    path: Path, temporary: Callable[[], Path], rewrite: bool, probe: bool
+) -> tuple[Path, pl.Schema]:
+    """A file with the rows of `path` that Polars reads rightly, and its schema.
+
+    That is `path` itself unless it must be rewritten. `probe` tries a small file's pages too.
+    """
+    footer = _footer(path)
+    if not rewrite and not (_FIXED_LENGTH.search(footer) and _has_split_bytes(path)):
+        try:
+            frame = scan([path])
+            schema = frame.collect_schema()
+            check_width(len(schema))
+            if probe and path.stat().st_size < _PROBE_BYTES:
+                frame.collect()
+            if not (_INT96.search(footer) and _overflows(frame)):
+                return path, schema
+        except READ_ERRORS:
+            pass
+    copy = temporary()
+    _rewrite(path, copy)
+    try:
+        return copy, scan([copy]).collect_schema()
+    except READ_ERRORS as error:
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: Path | str, error: BaseException) -> InputError:
+    """The refusal of a file that a reader gave up on."""
+    cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+    return InputError(f"cannot read {path} ({cause}): if it is damaged, write or copy it again")
+
+
+def _footer(path: Path) -> bytes:
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        stream.seek(max(size - 8, 0))
+        end = stream.read()
+        length = int.from_bytes(end[:4], "little")
+        if end[4:] == b"PARE":
+            raise InputError(f"{path} is encrypted Parquet: decrypt it first")
+        if end[4:] != b"PAR1" or length > size - 12:
+            raise InputError(
+                f"{path} is truncated, or still being written: it does not end as Parquet does. "
+                "Write or copy it again"
+            )
+        stream.seek(size - 8 - length)
+        return stream.read(min(length, 1 << 20))
+
+
+def _has_split_bytes(path: Path) -> bool:
+    """Whether a fixed-length column has the one encoding that Polars lacks for those."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        footer = pq.read_metadata(path)
+    except (pa.ArrowException, OSError, ValueError):
+        return False
+    chunks = (
+        footer.row_group(group).column(column)
+        for column in range(footer.num_columns)
+        if footer.schema.column(column).physical_type == "FIXED_LEN_BYTE_ARRAY"
+        for group in range(footer.num_row_groups)
+    )
+    return any("BYTE_STREAM_SPLIT" in chunk.encodings for chunk in chunks)
+
+
+def _overflows(frame: pl.LazyFrame) -> bool:
+    """Polars reads INT96 times as nanoseconds, and clamps those outside 1677 to 2262."""
+    names = [name for name, dtype in frame.collect_schema().items() if dtype == pl.Datetime("ns")]
+    inside = (named(name).to_physical().is_between(2 - 2**63, 2**63 - 2).all() for name in names)
+    return bool(names) and not all(frame.select(inside).collect(engine="streaming").row(0))
+
+
+def _rewrite(path: Path, copy: Path) -> None:
+    """Copy a file through PyArrow, in small row groups and common encodings."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    settings = {"buffer_size": 1 << 20, "pre_buffer": False, "page_checksum_verification": True}
+    try:
+        with path.open("rb") as stream:
+            file = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us", **settings)
+            names, footer = file.schema_arrow.names, file.metadata
+            check_width(len(names))
+            if len(set(names)) < len(names):
+                twice = next(name for name in names if names.count(name) > 1)
+                raise InputError(f"{path} has more than one column named {twice!r}: rename one")
+            legacy = [column.path for column in file.schema if column.physical_type == "INT96"]
+            size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
+            row_bytes = max(size // max(footer.num_rows, 1), 0) + 16 * len(names) + 1
+            with pq.ParquetWriter(copy, file.schema_arrow, compression="lz4") as writer:
+                for batch in file.iter_batches(max(_BATCH_BYTES // row_bytes, 1)):
+                    for name in set(legacy) & set(names):
+                        _check_years(path, pl.Series(name, batch[name]))
+                    writer.write_batch(batch)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        if getattr(error, "errno", None):
+            raise
+        raise unreadable(path, error) from None
+
+
+def _check_years(path: Path, column: pl.Series) -> None:
+    outside = ~column.dt.epoch("us").is_between(*_YEARS_1_TO_9999)
+    if outside.any():
+        raise InputError(
+            f"{path}: column {column.name!r} has an INT96 time outside the years 1 to 9999, which "
+            "cannot be read reliably: write it as TIMESTAMP_MICROS"
+        )

@@ -1,0 +1,79 @@
+"""Telling a few repeated timestamps from series that were mixed up for want of an id column."""
+
+import polars as pl
+
+from rpe_fast.columns import Columns, listed, named
+from rpe_fast.errors import InputError
+from rpe_fast.options import Options
+from rpe_fast.summary import Tally
+
+CROWDED = 0.4
+"""A series is crowded where at least this share of its rows repeat a timestamp."""
+_HOPELESS = 0.7
+_FEWEST_REPEATS = 5
+_SAMPLE_TIMES = 200
+_MOST_CANDIDATES = 50
+
+
+def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: Options) -> None:
+    """Refuse a whole input in which most series repeat most timestamps.
+
+    Rows that merely come twice pass, as do a few bad series in a sound fleet.
+    """
+    counts = tally.counts
+    share = counts["repeated"] / max(counts["rows"], 1)
+    crowded = share >= CROWDED and counts["crowded"] >= counts["uncrowded"]
+    if columns.time is None or not crowded or counts["repeated"] < _FEWEST_REPEATS:
+        return
+    cause = (
+        f"{counts['repeated']:,} of {counts['rows']:,} rows repeat a timestamp of their series "
+        f"in column {columns.time!r}"
+    )
+    if likely := _likely_ids(frame, columns, columns.time):
+        flags = " ".join(f"--id {_spelled(name)}" for name in (*columns.ids, *likely))
+        raise InputError(f"{cause}, and {listed(likely)} tells them apart: pass {flags}")
+    if share >= _HOPELESS and options.step != "rows":
+        raise InputError(
+            f"{cause}: name the columns that tell series apart with --id, or a finer time with "
+            "--time, or pass --step rows to take such rows one after another"
+        )
+
+
+def _spelled(name: str) -> str:
+    return name if name.isidentifier() else repr(name)
+
+
+def _likely_ids(frame: pl.LazyFrame, columns: Columns, time: str) -> list[str]:
+    """The fewest other columns that leave hardly any repeats, among the rows of a few times."""
+    schema = frame.collect_schema()
+    others = [
+        name
+        for name, dtype in schema.items()
+        if name not in columns.used and not dtype.is_nested() and dtype not in (pl.Object, pl.Null)
+    ][:_MOST_CANDIDATES]
+    keys = [*columns.ids, time]
+    head = frame.select(named(time)).drop_nulls().head(100_000).collect().to_series()
+    some = head.unique(maintain_order=True).head(_SAMPLE_TIMES)
+    sample = (
+        frame.select(map(named, keys + others))
+        .filter(named(time).is_in(some.implode()))
+        .head(500_000)
+        .collect(engine="streaming")
+    )
+
+    def distinct(names: list[str]) -> int:
+        return sample.select(map(named, names)).n_unique()
+
+    # An id comes back at many times; a measurement or a row number hardly does.
+    labels = [name for name in others if distinct([name]) <= sample.height / min(len(some), 4)]
+    labels.sort(key=lambda name: (sample[name].dtype.is_float(), distinct([name])))
+    likely: list[str] = []
+    reached = distinct(keys)
+    while labels and reached < 0.9 * sample.height:
+        best = max(labels, key=lambda name: distinct([*keys, *likely, name]))
+        if distinct([*keys, *likely, best]) < 1.2 * reached:
+            break
+        likely.append(best)
+        labels.remove(best)
+        reached = distinct(keys + likely)
+    return likely if reached > (1 - CROWDED) * sample.height else []
