@@ -1,0 +1,83 @@
+"""Algorithm 2 by its normal equations, for the windows that the quick projection cannot take.
+
+Those are windows with missing points, and windows with an outlier so large that subtracting it
+again would leave only rounding error. Here the points that are left out never enter a sum.
+"""
+
+from rpe_fast.kernels.jit import stage
+from rpe_fast.kernels.lanes import (
+    Vec,
+    Vectors,
+    fma,
+    maximum,
+    minimum,
+    present,
+    splat,
+    view,
+    where,
+)
+from rpe_fast.kernels.projection import error_keys
+from rpe_fast.kernels.selection import pick_largest
+from rpe_fast.kernels.settings import Settings
+from rpe_fast.kernels.solve import eliminate, inverse_form, substitute_back
+from rpe_fast.kernels.workspace import RANK, Model, Projector
+
+_LEAST_RIDGE = 1e-12
+
+
+@stage
+def _normal_equations(
+    x: Vectors, span: int, count: int, prior: Vec, model: Model, projector: Projector
+) -> None:
+    """Factor VᵀV over the kept points, with Vᵀx and the tail as its right-hand sides."""
+    system, kept = projector.system, projector.kept
+    for row in range(count + 1):
+        for k in range(0, min(row + 1, count), 4):
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for i in range(span):
+                factor = where(kept[i] > 0.0, projector.basis[i, row] if row < count else x[i], 0.0)
+                v = view(projector.basis, i, k)
+                s0, s1 = fma(factor, v[0], s0), fma(factor, v[1], s1)
+                s2, s3 = fma(factor, v[2], s2), fma(factor, v[3], s3)
+            out = view(system, row, k)
+            out[0], out[1], out[2], out[3] = s0, s1, s2, s3
+    for k in range(count):
+        system[k, k] = system[k, k] + maximum(prior * model.ridge[k], _LEAST_RIDGE)
+        system[count + 1, k] = projector.tail[k]
+    eliminate(system, count, count + 2, 0.0)
+
+
+@stage
+def project_masked(
+    settings: Settings, x: Vectors, count: int, model: Model, projector: Projector
+) -> tuple[Vec, Vec]:
+    """The estimate of the newest point and its leverage, from the points that are there.
+
+    A window with holes may not pin every coefficient down, so the fit's own ratio of noise to
+    signal serves as a prior. It drops at most half of the points that it could spare.
+    """
+    span, kept, keys = settings.span, projector.kept, projector.keys
+    known = splat(0.0)
+    for i in range(span):
+        kept[i] = where(present(x[i]), 1.0, 0.0)
+        known += kept[i]
+    prior = where(known < span, 1.0, 0.0)
+    if settings.outliers:
+        _normal_equations(x, span, count, prior, model, projector)
+        substitute_back(projector.system, count, count, projector.coefficients)
+        error_keys(x, span, count, projector)
+        for i in range(span):
+            keys[i] = kept[i] = where(kept[i] > 0.0, keys[i], -1.0)
+        pick_largest(keys, span, settings.outliers, projector.picked)
+        spare = where(known < span, (known - model.memory[RANK]) * 0.5, span)
+        edge = splat(1e308)
+        for n in range(settings.outliers):
+            edge = where(spare >= n + 1, minimum(projector.picked[n], edge), edge)
+        for i in range(span):
+            kept[i] = where((kept[i] >= 0.0) & (kept[i] < edge), 1.0, 0.0)
+    _normal_equations(x, span, count, prior, model, projector)
+    values, tail = count, count + 1
+    return (
+        inverse_form(projector.system, count, tail, values),
+        inverse_form(projector.system, count, tail, tail),
+    )

@@ -1,0 +1,116 @@
+"""Order statistics without branches: a full sort, and the indices of the largest few."""
+
+from rpe_fast.kernels.jit import inline, stage
+from rpe_fast.kernels.lanes import (
+    Bits,
+    Vec,
+    Vectors,
+    as_index,
+    bits_of,
+    floor,
+    from_bits,
+    gather,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
+
+PICKS_AT_ONCE = 5
+_MAGNITUDE = (1 << 63) - 1
+
+
+@stage
+def sort(values: Vectors, length: int) -> None:
+    """Sort each lane ascending, by Batcher's merge exchange. No value may be NaN."""
+    top = 1
+    while 2 * top < length:
+        top *= 2
+    run = top
+    while run > 0:
+        reach, parity, distance = top, 0, run
+        while True:
+            i = parity
+            while i + distance < length:
+                low, high = values[i], values[i + distance]
+                values[i], values[i + distance] = minimum(low, high), maximum(low, high)
+                # The next index whose `run` bit equals `parity`.
+                i = (((i | run) + 1) & ~run) | parity
+            if reach == run:
+                break
+            reach, parity, distance = reach // 2, run, reach - run
+        run //= 2
+
+
+@inline
+def order_statistic(ordered: Vectors, position: Vec) -> Vec:
+    """Each lane's entry at its own position, rounded down and at least 0."""
+    entry: Vec = gather(ordered, as_index(floor(maximum(position, 0.0))))
+    return entry
+
+
+@inline
+def median(ordered: Vectors, count: Vec) -> Vec:
+    """The median of the first `count` sorted entries; 0 where there are none."""
+    low, high = order_statistic(ordered, (count - 1.0) * 0.5), order_statistic(ordered, count * 0.5)
+    middle: Vec = where(count > 0.0, (low + high) * 0.5, 0.0)
+    return middle
+
+
+@inline
+def tag_mask(window: int) -> int:
+    """The low mantissa bits that a key gives up: one for the sign, the rest for the index."""
+    mask = 7
+    while mask < 2 * window - 1:
+        mask = 2 * mask + 1
+    return mask
+
+
+@inline
+def make_key(error: Vec, index: int, mask: int) -> Vec:
+    """A float that orders as |error| does, and carries the index and sign in its lowest bits.
+
+    Keys differ for different indices, so ties need no care. Up to a window of 32 the error keeps
+    46 bits, and at 512 it keeps 42.
+    """
+    bits = bits_of(error)
+    key: Vec = from_bits((bits & (_MAGNITUDE ^ mask)) | (bits >> 63) | (2 * index))
+    return key
+
+
+@inline
+def key_index(key: Vec, mask: int) -> Bits:
+    """The index that a key carries."""
+    index: Bits = (bits_of(key) & mask) >> 1
+    return index
+
+
+@inline
+def key_error(key: Vec, mask: int) -> Vec:
+    """The signed error that a key carries."""
+    bits = bits_of(key)
+    error: Vec = from_bits((bits & ~mask) | (bits << 63))
+    return error
+
+
+@inline
+def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> None:
+    """The `count` largest keys, largest first, as `np.argpartition` would choose them.
+
+    Each key runs down a chain of minima and maxima that holds the best five so far. `picked` is
+    filled to a multiple of five, and `keys` is spoiled when `count` is over five.
+    """
+    for start in range(0, count, PICKS_AT_ONCE):
+        if start:
+            for i in range(length):
+                keys[i] = where(keys[i] < picked[start - 1], keys[i], -1.0)
+        k0 = k1 = k2 = k3 = k4 = splat(-1.0)
+        for i in range(length):
+            key = keys[i]
+            k0, key = maximum(key, k0), minimum(key, k0)
+            k1, key = maximum(key, k1), minimum(key, k1)
+            k2, key = maximum(key, k2), minimum(key, k2)
+            k3, key = maximum(key, k3), minimum(key, k3)
+            k4 = maximum(key, k4)
+        picked[start], picked[start + 1], picked[start + 2] = k0, k1, k2
+        picked[start + 3], picked[start + 4] = k3, k4

@@ -1,0 +1,33 @@
+"""The options as the kernels see them."""
+
+from typing import NamedTuple
+
+EIGENVALUE, SINGULAR, FROBENIUS, NOISE, FIXED = range(5)
+RANK_RULES = ("eigenvalue", "singular", "frobenius", "noise")
+
+SIMPLE, ELEMENTWISE, COLUMNWISE = range(3)
+ESTIMATORS = ("simple", "elementwise", "columnwise")
+
+MOST_STEPS = 256  # in one round, however seldom the model is refitted
+LARGEST_VALUE = 1e300  # values are clipped to this inside the model, so that sums stay finite
+
+
+class Settings(NamedTuple):
+    """Plain numbers only: changing one of them never compiles anything."""
+
+    window: int
+    span: int  # the points of a window that are projected: all, or all but the newest
+    outliers: int
+    retrain_every: int
+    history: int
+    warmup: int
+    freeze_after: int
+    trim_share: float
+    max_rank: int
+    rank_rule: int
+    estimator: int
+    l1: bool
+    center: bool
+    repair: bool
+    max_repair_run: int
+    tracks: int  # how many kinds of history a series keeps: see `workspace`
