@@ -47,7 +47,9 @@ def _rewind(settings: Settings, work: Workspace, head: int) -> None:
     """Move the history to the start of the tape; from a head of 0, blank it."""
     for track in range(settings.tracks):
         for i in range(settings.history):
-            work.tape[track, i] = work.tape[track, head - settings.history + i] if head else splat(NAN)
+            work.tape[track, i] = (
+                work.tape[track, head - settings.history + i] if head else splat(NAN)
+            )
 
 
 @kernel

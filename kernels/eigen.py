@@ -58,8 +58,14 @@ def count_above(form: Tridiagonal, size: int, x0: Vec, x1: Vec, x2: Vec, x3: Vec
             d, e = form.diagonal[i], -form.squares[i]
             p0, q0, p1, q1 = fma(x0 - d, p0, e * q0), p0, fma(x1 - d, p1, e * q1), p1
             p2, q2, p3, q3 = fma(x2 - d, p2, e * q2), p2, fma(x3 - d, p3, e * q3), p3
-            c0, c1 = c0 + ((bits_of(p0) ^ bits_of(q0)) >> 63), c1 + ((bits_of(p1) ^ bits_of(q1)) >> 63)
-            c2, c3 = c2 + ((bits_of(p2) ^ bits_of(q2)) >> 63), c3 + ((bits_of(p3) ^ bits_of(q3)) >> 63)
+            c0, c1 = (
+                c0 + ((bits_of(p0) ^ bits_of(q0)) >> 63),
+                c1 + ((bits_of(p1) ^ bits_of(q1)) >> 63),
+            )
+            c2, c3 = (
+                c2 + ((bits_of(p2) ^ bits_of(q2)) >> 63),
+                c3 + ((bits_of(p3) ^ bits_of(q3)) >> 63),
+            )
     return as_number(c0), as_number(c1), as_number(c2), as_number(c3)
 
 

@@ -157,6 +157,6 @@ def cleaner_gram(
     if elementwise:
         used = _elementwise(settings, columns, usable, trainer, extras)
     else:
-        used = _columnwise(settings, columns, usable, sample.count, trainer, extras)
+        used = _columnwise(settings, columns, usable, sample.known, trainer, extras)
     enough: Vec = where(usable >= minimum(columns - sample.first, window), used, 0.0)
     return enough

@@ -17,16 +17,16 @@ from rpe_fast.kernels.rounds import HIGHEST_SCORE
 from rpe_fast.kernels.settings import LARGEST_VALUE, MOST_STEPS, Settings
 from rpe_fast.kernels.workspace import (
     END,
-    PLACE,
-    WAITED,
-    ROUND_PLACE,
-    ROUND_WAITED,
     LAST_EXPECTED,
     LAST_SCALE,
+    PLACE,
+    ROUND_PLACE,
+    ROUND_WAITED,
     ROWS,
     STEPS,
     UNTIL_FIT,
     VALUES,
+    WAITED,
     Block,
 )
 

@@ -75,7 +75,8 @@ def fit(
     past = view(now, 0, -length)
     sample = trim(settings, past, length, maximum(held, window), trainer)
     plenty = min(settings.warmup, settings.history) * 0.5
-    due &= sample.count >= minimum(0.8 * memory[FITTED_ON], plenty)
+    least: Vec = minimum(0.8 * memory[FITTED_ON], plenty)
+    due &= sample.known >= least
     columns = estimate_gram(settings, past, sample, due, trainer, extras)
     rank, left = top_subspace(settings, due, trainer)
 
@@ -90,5 +91,5 @@ def fit(
     memory[RANK] = where(due, rank, memory[RANK])
     memory[LEVEL] = where(due, sample.level, memory[LEVEL])
     memory[MAGNITUDE] = where(due, sample.magnitude, memory[MAGNITUDE])
-    memory[FITTED_ON] = where(due, maximum(sample.count, 1.0), memory[FITTED_ON])
+    memory[FITTED_ON] = where(due, maximum(sample.known, 1.0), memory[FITTED_ON])
     return due

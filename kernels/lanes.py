@@ -108,7 +108,7 @@ def splat(value: float) -> Any:
 
 
 @emitted_by(lowering.where)
-def where(mask: Mask, yes: Vec | float, no: Vec | float) -> Any:
+def where(mask: Mask | bool, yes: Vec | float, no: Vec | float) -> Any:
     """`yes` in the lanes of `mask`, `no` in the others."""
 
 

@@ -57,7 +57,7 @@ class _VectorsModel(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, kind, [("address", types.CPointer(vec_type)), *rest])
 
 
-@unbox(_VectorsType)
+@unbox(_VectorsType)  # type: ignore[untyped-decorator]
 def _unbox_vectors(kind: _VectorsType, instance: Any, c: Any) -> Any:
     table = c.context.get_constant_undef(kind)
     for position, name in enumerate(_FIELDS):
@@ -198,7 +198,10 @@ gather: Emitter = (vec_type, _gather)
 splat: Emitter = (vec_type, lambda c: c.wide(0))
 where: Emitter = (vec_type, lambda c: c.builder.select(c.wide(0, mask_type), c.wide(1), c.wide(2)))
 present: Emitter = (mask_type, lambda c: c.builder.fcmp_ordered("ord", c.wide(0), c.wide(0)))
-later: Emitter = (bits_type, lambda c: c.intrinsic(f"smax.v{LANES}i64", c.values[0].type, *c.values))
+later: Emitter = (
+    bits_type,
+    lambda c: c.intrinsic(f"smax.v{LANES}i64", c.values[0].type, *c.values),
+)
 anywhere: Emitter = (types.boolean, _anywhere)
 largest: Emitter = (types.int64, _largest)
 

@@ -7,12 +7,12 @@ Q[S, S] z[S] = e[S]. So a window costs two O(window × rank) products and a solv
 
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
+    Bits,
     Vec,
     Vectors,
-    Bits,
-    later,
     fma,
     gather,
+    later,
     minimum,
     splat,
     sqrt,
@@ -140,7 +140,9 @@ def _correction(span: int, outliers: int, projector: Projector) -> tuple[Vec, Ve
 
 
 @inline
-def project(settings: Settings, x: Vectors, count: int, projector: Projector) -> tuple[Vec, Vec, Vec]:
+def project(
+    settings: Settings, x: Vectors, count: int, projector: Projector
+) -> tuple[Vec, Vec, Vec]:
     """The estimate of the newest point, its leverage, and the size of the largest error.
 
     Leverage is the estimate's variance over that of the noise. All is NaN where x has a NaN.

@@ -45,7 +45,9 @@ def _seed_errors(
             x[i] = work.tape[SEEN, head - back + i] - level
         wanted, newest = first & (held >= back), head - back + window - 1
         value, _ = estimate(settings, x, count, wanted, work.model, work.projector, extras)
-        work.tape[ERRORS, newest] = where(wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest])
+        work.tape[ERRORS, newest] = where(
+            wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest]
+        )
 
 
 @inline

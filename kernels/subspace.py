@@ -60,7 +60,7 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
         cut = NOISE_FACTOR * values[0]
     bisect(form, window, 0, values)
 
-    if rule == FIXED or rule == FROBENIUS:
+    if rule in (FIXED, FROBENIUS):
         rank = splat(most)
     else:
         if rule != NOISE:

@@ -31,7 +31,7 @@ class Sample(NamedTuple):
 
     length: int  # of the longest; the others start later
     first: Vec
-    count: Vec  # of values that are not missing
+    known: Vec  # how many values are not missing
     level: Vec
     magnitude: Vec
     unit: Vec  # the power of two that `Trainer.series` was divided by
@@ -108,7 +108,7 @@ def training_gram(
     """
     window, length, gram, pairs = settings.window, sample.length, trainer.gram, trainer.pairs
     hankel_gram(trainer.series, length, sample.first, window, gram)
-    if not anywhere(due & (sample.count < length - sample.first)):
+    if not anywhere(due & (sample.known < length - sample.first)):
         return
     marks, columns = trainer.ordered, column_count(settings, sample)
     for i in range(length):

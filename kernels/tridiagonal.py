@@ -17,7 +17,9 @@ class Tridiagonal(NamedTuple):
 
     @classmethod
     def allocate(cls, size: int) -> "Tridiagonal":
-        return cls(Vectors(size), Vectors(size + 1), Vectors(size), Vectors(1), Vectors(3, size + 1))
+        return cls(
+            Vectors(size), Vectors(size + 1), Vectors(size), Vectors(1), Vectors(3, size + 1)
+        )
 
 
 @stage

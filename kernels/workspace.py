@@ -142,7 +142,11 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
             vectors=Vectors(window, most),
         ),
         block=Block(
-            Vectors(window + MOST_STEPS), *(Vectors(MOST_STEPS) for _ in range(3)), Vectors(1)
+            centred=Vectors(window + MOST_STEPS),
+            expected=Vectors(MOST_STEPS),
+            score=Vectors(MOST_STEPS),
+            scale=Vectors(MOST_STEPS),
+            steps=Vectors(1),
         ),
         cursors=np.zeros((LANES, 6), np.int64),
     )

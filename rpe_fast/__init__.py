@@ -1,11 +1,35 @@
 """Anomaly detection for fleets of metrics, by robust projection on a learned Hankel subspace."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options
 from rpe_fast.version import __version__
+
+if TYPE_CHECKING:
+    from rpe_fast.arrays import residuals
+
+# Imported on first use, so that a command loads Numba and Polars only if it needs them.
+_MODULES = {
+    "residuals": "arrays",
+}
 
 __all__ = [
     "InputError",
     "Options",
     "__version__",
+    "residuals",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -206,7 +206,9 @@ def advance(
             progress(rows)
 
     run_tasks(score, tasks, threads)
-    stretches = [slice(at, at + _TASK_ROWS // 4) for at in range(0, len(run.values), _TASK_ROWS // 4)]
+    stretches = [
+        slice(at, at + _TASK_ROWS // 4) for at in range(0, len(run.values), _TASK_ROWS // 4)
+    ]
     run_tasks(run.judge, stretches, threads)
     if run.scores.p_value is not None:
         run_tasks(run.calibrate, tasks, threads)
