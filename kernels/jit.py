@@ -26,7 +26,8 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
-from numba.extending import register_jitable
+
+from rpe_fast.kernels.compiling import KernelCompiler, register_callee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,19 +39,21 @@ _log = logging.getLogger("rpe_fast")
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is compiled on first use and kept on disk."""
-    dispatcher = numba.njit(nogil=True, **_FLAGS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_FLAGS)(function)
     dispatcher._cache = _DiskCache(function)
     return cast(Function, dispatcher)
 
 
 def stage(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    return cast(Function, register_jitable(**_FLAGS)(function))
+    register_callee(function, always_inline=False)
+    return function
 
 
 def inline(function: Function) -> Function:
     """Like `stage`, for a small function that must melt into its caller's loop."""
-    return cast(Function, register_jitable(forceinline=True, **_FLAGS)(function))
+    register_callee(function, always_inline=True)
+    return function
 
 
 @functools.cache
