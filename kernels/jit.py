@@ -62,14 +62,14 @@ def _say_once(level: int, message: str) -> None:
 
 
 @functools.cache
-def _sources(module: str) -> dict[str, bytes]:
-    """The text of a module of this package and of all those that it imports."""
-    text = (_FOLDER / f"{module}.py").read_bytes()
-    found = {module: text}
+def _sources(path: Path) -> dict[str, bytes]:
+    """The text of a module and of all the kernels' modules that it imports."""
+    text = path.read_bytes()
+    found = {path.name: text}
     for single, several in _IMPORT.findall(text.decode().replace("\r", "")):
         for name in re.findall(r"\w+", single or several):
             if (_FOLDER / f"{name}.py").exists():
-                found |= _sources(name)
+                found |= _sources(_FOLDER / f"{name}.py")
     return found
 
 
@@ -87,8 +87,8 @@ class _DiskCache(NullCache):  # type: ignore[misc]
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         source = Path(self._function.__code__.co_filename)
-        digest = hashlib.sha256(source.read_bytes())
-        for _, text in sorted(_sources(source.stem).items()):
+        digest = hashlib.sha256()
+        for _, text in sorted(_sources(source).items()):
             digest.update(text)
         arguments = [str(argument) for argument in signature]
         build = (arguments, codegen.magic_tuple(), numba.__version__, sys.version)
