@@ -9,10 +9,12 @@ from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
     from rpe_fast.arrays import residuals
+    from rpe_fast.job import score_file
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
     "residuals": "arrays",
+    "score_file": "job",
 }
 
 __all__ = [
@@ -20,6 +22,7 @@ __all__ = [
     "Options",
     "__version__",
     "residuals",
+    "score_file",
 ]
 
 

@@ -31,6 +31,18 @@ def column_flags(function: Function) -> Function:
     )
 
 
+def reading_flags(function: Function) -> Function:
+    """Add the flags that settle what a file leaves ambiguous."""
+    times = "day-first, month-first, an epoch's unit (s, ms, us, ns) or a strftime pattern."
+    return _add(
+        function,
+        click.option("--time-format", metavar="FORMAT", help=times),
+        click.option("--separator", metavar="CHAR", help="Between a CSV file's fields."),
+        click.option("--decimal", metavar="CHAR", help="A CSV file's decimal mark."),
+        click.option("--encoding", metavar="NAME", help="A CSV file's text encoding."),
+    )
+
+
 def option_flags(function: Function) -> Function:
     """Add --preset and a flag for each field of `Options`."""
     presets = f"Values for the options below: {' or '.join(PRESETS)}.  [default: fleet]"

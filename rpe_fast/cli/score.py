@@ -1,11 +1,11 @@
 """`rpe-fast score`."""
 
+import json
 from typing import Any
 
 import click
 
-from rpe_fast.cli.flags import column_flags, given, option_flags, threads_flag
-from rpe_fast.job import score_file
+from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags, threads_flag
 
 
 @click.command("score")
@@ -13,8 +13,13 @@ from rpe_fast.job import score_file
 @click.option("-o", "--output", required=True, metavar="OUTPUT", help="The file to write.")
 @column_flags
 @click.option("--prefix", help="Put this before the names of the new columns.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
 @threads_flag
+@reading_flags
 @option_flags
-def command(inputs: tuple[str, ...], output: str, **flags: Any) -> None:
+def command(inputs: tuple[str, ...], output: str, as_json: bool, **flags: Any) -> None:
     """Score every row of INPUT, and write it to OUTPUT with its residual."""
-    click.echo(score_file(list(inputs), output, **given(flags)))
+    from rpe_fast.job import score_file
+
+    summary = score_file(list(inputs), output, **given(flags))
+    click.echo(json.dumps(summary.as_dict()) if as_json else summary)
