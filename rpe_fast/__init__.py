@@ -9,11 +9,13 @@ from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
     from rpe_fast.arrays import residuals
+    from rpe_fast.frames import score
     from rpe_fast.job import score_file
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
     "residuals": "arrays",
+    "score": "frames",
     "score_file": "job",
 }
 
@@ -22,6 +24,7 @@ __all__ = [
     "Options",
     "__version__",
     "residuals",
+    "score",
     "score_file",
 ]
 

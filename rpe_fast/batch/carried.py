@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rpe_fast.batch.grouping import Groups, plain_ids
 from rpe_fast.core import States
 from rpe_fast.errors import InputError
-from rpe_fast.grouping import Groups, plain_ids
 from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.grouping import NO_TIME
 from rpe_fast.options import Options

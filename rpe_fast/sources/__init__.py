@@ -17,11 +17,11 @@ from urllib.parse import unquote, urlsplit
 import polars as pl
 
 from rpe_fast.columns import listed
+from rpe_fast.columns.values import is_text
 from rpe_fast.errors import InputError
-from rpe_fast.reading import parquet
-from rpe_fast.reading.paths import CSV_NAME, PARQUET_NAME, File, find_files, partition_columns
+from rpe_fast.sources import parquet
+from rpe_fast.sources.paths import CSV_NAME, PARQUET_NAME, File, find_files, partition_columns
 from rpe_fast.terminal import plain
-from rpe_fast.values import is_text
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.I)
@@ -84,7 +84,7 @@ class Source:
         return Path(self._folder.name) / str(next(self._numbers))
 
     def _open_urls(self, urls: list[str]) -> None:
-        from rpe_fast.reading.urls import scan_url, without_secrets
+        from rpe_fast.sources.urls import scan_url, without_secrets
 
         frames = [scan_url(url) for url in urls]
         names = [without_secrets(url) for url in urls]
@@ -105,7 +105,7 @@ class Source:
         }
         converted = {}
         if tables:
-            from rpe_fast.reading.csv import convert
+            from rpe_fast.sources.csv import convert
 
             converted = convert(tables, self._temporary, **csv)
         parts: list[_Part] = []

@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from rpe_fast.errors import InputError
-from rpe_fast.reading.parquet import READ_ERRORS
-from rpe_fast.reading.paths import CSV_NAME
+from rpe_fast.sources.parquet import READ_ERRORS
+from rpe_fast.sources.paths import CSV_NAME
 
 
 def without_secrets(text: str) -> str:

@@ -6,7 +6,7 @@ for a whole column.
 
 import polars as pl
 
-from rpe_fast.values import trimmed
+from rpe_fast.columns.values import trimmed
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 

@@ -2,18 +2,16 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import polars as pl
 
-from rpe_fast import dates, times
+from rpe_fast.columns import dates, times
+from rpe_fast.columns.roles import RESULTS, TICK_DIGITS, Columns, Names, check_width, listed, named
+from rpe_fast.columns.values import is_scorable, is_text, parse_numbers
 from rpe_fast.errors import InputError
-from rpe_fast.values import is_scorable, is_text, parse_numbers
 
-MAX_COLUMNS = 10_000
-RESULTS = ("residual", "expected", "score", "is_anomaly", "status")
 # Row numbers that pandas leaves behind.
 LEFTOVER = re.compile(r"__index_level_\d+__|Unnamed: \d+|column_1|")
 _SAMPLE_ROWS = 10_000
@@ -24,67 +22,6 @@ _USUAL = {
     "value": ("value", "y"),
 }
 _TIME_LIKE = re.compile(r"t|ts|date|datetime|epoch|_time|@timestamp|(time|timestamp|epoch)_[mun]?s")
-
-Names = str | Sequence[str] | None
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The role of each column, and what is settled once about how to read them."""
-
-    ids: tuple[str, ...]
-    time: str | None
-    values: tuple[str, ...]
-    prefix: str = ""
-    time_format: str | None = None
-    tick_digits: int = times.TICK_DIGITS
-
-    def output(self, value: str, result: str) -> str:
-        """The name of the output column that holds `result` for a value column."""
-        return f"{self.prefix}{value}_{result}" if len(self.values) > 1 else self.prefix + result
-
-    @property
-    def used(self) -> list[str]:
-        """The input columns that scoring reads."""
-        return [*self.ids, *([] if self.time is None else [self.time]), *self.values]
-
-    def needed(self, frame: pl.LazyFrame) -> pl.LazyFrame:
-        """Only what scoring reads, with text ids as categories: far cheaper within a scan."""
-        schema = frame.collect_schema()
-        as_codes = {name for name in self.ids if schema[name] == pl.String}
-        return frame.select(
-            named(name).cast(fresh_categorical()) if name in as_codes else named(name)
-            for name in self.used
-        )
-
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, ready for JSON."""
-        return asdict(self) | {"ids": list(self.ids), "values": list(self.values)}
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Columns":
-        """The reverse of `as_dict`."""
-        known = {field.name: saved[field.name] for field in fields(cls) if field.name in saved}
-        known.update(ids=tuple(saved["ids"]), values=tuple(saved["values"]))
-        return cls(**known)
-
-
-def named(name: str) -> pl.Expr:
-    """The column of exactly this name, even one that Polars would take for a pattern."""
-    is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
-    return pl.col(f"^{pl.escape_regex(name)}$" if is_pattern else name)
-
-
-def fresh_categorical() -> pl.Categorical:
-    """A categorical type whose codes start at 0, whatever else the process has read."""
-    return pl.Categorical(pl.Categories.random())
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    """Column names for a message."""
-    quoted = [repr(name[:80]) for name in names]
-    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
 
 
 def find_columns(
@@ -138,7 +75,7 @@ def find_columns(
             "name one with --value"
         )
 
-    time, digits, stamps = None, times.TICK_DIGITS, None
+    time, digits, stamps = None, TICK_DIGITS, None
     if roles["time"]:
         (time,) = roles["time"]
         _check_time(time, schema)
@@ -153,18 +90,9 @@ def find_columns(
         ticks = None if stamps is None else times.ticks(stamps.head(rows), found)
         labels = [name for name in free() if name in sample and _is_label(sample[name], ticks)]
         roles["id"] = _only("id", labels)
-    found = replace(found, ids=tuple(roles["id"]))
+    found = replace(found, ids=tuple(roles["id"] or ()))
     _check(found, schema, results)
     return found
-
-
-def check_width(count: int) -> None:
-    """Refuse an input with more columns than the stated limit."""
-    if count > MAX_COLUMNS:
-        raise InputError(
-            f"the input has {count:,} columns, over the limit of {MAX_COLUMNS:,}: "
-            "reshape it to one row for each series and time"
-        )
 
 
 def _given(role: str, names: Names, schema: pl.Schema) -> list[str] | None:

@@ -8,17 +8,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rpe_fast import carried, core
+from rpe_fast import core
+from rpe_fast.batch import carried
+from rpe_fast.batch.grouping import Groups, group_rows
+from rpe_fast.batch.repeats import CROWDED, check_repeats
 from rpe_fast.columns import RESULTS, Columns
-from rpe_fast.grouping import Groups, group_rows
+from rpe_fast.columns.times import step_ticks, ticks
+from rpe_fast.columns.values import numbers
 from rpe_fast.kernels import status
 from rpe_fast.kernels.arrays import Ints, Positions
 from rpe_fast.kernels.grouping import NO_TIME
 from rpe_fast.options import Options
-from rpe_fast.repeats import CROWDED, check_repeats
 from rpe_fast.summary import EXAMPLES, Tally
-from rpe_fast.times import step_ticks, ticks
-from rpe_fast.values import numbers
 
 STATUS = pl.Enum(status.NAMES)
 _EXAMPLE_ROWS = 1 << 16

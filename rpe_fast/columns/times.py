@@ -5,18 +5,14 @@ Plain numbers count as seconds, so that a column of integers and one of floats a
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 import polars as pl
 
-from rpe_fast import dates
+from rpe_fast.columns import dates
+from rpe_fast.columns.roles import TICK_DIGITS, Columns
+from rpe_fast.columns.values import cell, is_text, parse_numbers, trimmed
 from rpe_fast.errors import InputError
-from rpe_fast.values import cell, is_text, parse_numbers, trimmed
 
-if TYPE_CHECKING:
-    from rpe_fast.columns import Columns
-
-TICK_DIGITS = 6
 NUMBER = "number"
 _UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _MAX_TICK = 2**62 - 1
@@ -137,7 +133,7 @@ def _as_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     return (whole, None) if whole.null_count() == column.null_count() else parse_numbers(column)
 
 
-def ticks(column: pl.Series, columns: "Columns", first_row: int = 0) -> pl.Series:
+def ticks(column: pl.Series, columns: Columns, first_row: int = 0) -> pl.Series:
     """A time column as Int64 ticks, null where a row has no time."""
     unit = _unit(column.dtype, columns.time_format)
     if column.dtype == pl.Date:
@@ -189,14 +185,14 @@ def _not_a_time(column: pl.Series, position: int, first_row: int) -> InputError:
     )
 
 
-def step_ticks(step: str, columns: "Columns") -> int:
+def step_ticks(step: str, columns: Columns) -> int:
     """The `step` option in ticks; 0 where it is to be learned or rows are counted."""
     if step in ("auto", "rows"):
         return 0
     return span_ticks(step, columns, "step (--step)", also="auto, rows, ")
 
 
-def span_ticks(step: str, columns: "Columns", option: str, also: str = "") -> int:
+def span_ticks(step: str, columns: Columns, option: str, also: str = "") -> int:
     """A duration such as "5m", or a number in the time column's units, in ticks."""
     if columns.time is None:
         raise InputError(f"{option} {step!r} needs a time column: name one with --time")
