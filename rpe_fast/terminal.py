@@ -1,6 +1,7 @@
 """Users' text, made safe to show to a person."""
 
 import re
+from collections.abc import Container, Iterable, Sequence
 
 # Control characters, line and paragraph separators, the marks that reverse the direction of
 # text, and lone surrogates (from undecodable file names), which no stream can encode.
@@ -12,3 +13,18 @@ _UNSAFE = re.compile(
 def plain(text: object) -> str:
     r"""`text` on one line, with whatever a terminal would obey spelled out, as in `\x1b`."""
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Container[str] = ()) -> str:
+    """Cells in aligned columns. Put users' names last, where no width can upset the others."""
+    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    layout = "  ".join(
+        f"{{:{'>' if name in right else '<'}{max(map(len, cells))}}}"
+        for name, cells in zip(header, zip(*lines, strict=True), strict=True)
+    )
+    return "\n".join(layout.format(*line).rstrip(" ") for line in lines)

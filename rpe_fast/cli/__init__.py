@@ -22,6 +22,9 @@ from rpe_fast.version import __version__
 
 SUBCOMMANDS = (
     "score",
+    "events",
+    "report",
+    "demo",
 )  # fmt: skip
 
 DONE, FAILED, REFUSED = 0, 1, 2

@@ -1,0 +1,83 @@
+"""`rpe-fast demo`."""
+
+from pathlib import Path
+
+import click
+import polars as pl
+
+from rpe_fast import writing
+from rpe_fast.demo import SHORTEST, outcome, planted_fleet
+from rpe_fast.errors import InputError
+from rpe_fast.findings.incidents import Search, rank
+from rpe_fast.findings.scored import open_scored
+from rpe_fast.findings.wording import events_text
+from rpe_fast.job import score_file
+from rpe_fast.report.page import require_report_extra, write_report
+from rpe_fast.terminal import counted, plain
+
+_TOP_EVENTS = 10
+_MOST_ROWS = 50_000_000
+_MARK = "rpe_fast_demo"
+
+
+@click.command("demo", context_settings={"show_default": True})
+@click.option("-o", "--output", default="rpe-fast-demo", metavar="FOLDER", help="Where to write.")
+@click.option("--series", type=click.IntRange(1), default=1000, metavar="N", help="Series to make.")
+@click.option(
+    "--length", type=click.IntRange(SHORTEST), default=2016, metavar="N", help="Rows a series."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Which fleet to make.")
+def command(output: str, series: int, length: int, seed: int) -> None:
+    """Generate a fleet, score it, and show what was found."""
+    if series * length > _MOST_ROWS:
+        raise InputError(f"the demo makes at most {_MOST_ROWS:,} rows: lower --series or --length")
+    metrics, scored, page = _files_in(Path(output))
+    with writing.whole_file(metrics) as draft:
+        fleet = planted_fleet(series, length, seed)
+        fleet.write_parquet(draft, compression="snappy", metadata={_MARK: str(seed)})
+        del fleet
+    click.echo(f"Generated {series:,} series of {length:,} rows, with planted anomalies.\n")
+
+    click.echo(plain(f"$ rpe-fast score {metrics} -o {scored}"))
+    click.echo(score_file(metrics, scored))
+    result = outcome(pl.scan_parquet(scored, glob=False))
+    click.echo(
+        f"\nFound {result.found:,} of {result.planted:,} planted anomalies, with "
+        f"{counted(result.false_flags, 'false flag')} in {result.ordinary_rows:,} ordinary rows.\n"
+    )
+
+    click.echo(plain(f"$ rpe-fast events {scored} --limit {_TOP_EVENTS}"))
+    with open_scored(scored) as data:
+        search = Search.of(data)
+        click.echo(events_text(rank(search, _TOP_EVENTS)) + "\n")
+        try:
+            require_report_extra()
+        except InputError as error:
+            click.echo(f"No report: {error}.")
+            return
+        click.echo(plain(f"$ rpe-fast report {scored} -o {page}"))
+        with writing.whole_file(page) as draft:
+            write_report(search, str(scored), draft)
+    click.echo(f"Report: {plain(page.resolve())}")
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """The demo's three files. They may replace those of an earlier demo, and no others."""
+    files = [folder / name for name in ("metrics.parquet", "scored.parquet", "report.html")]
+    if (taken := next(filter(Path.exists, files), None)) and not _is_generated(files[0]):
+        raise InputError(f"the demo would replace {taken}: name another folder with --output")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {folder} ({error.strerror}): name another with --output"
+        ) from error
+    return files
+
+
+def _is_generated(metrics: Path) -> bool:
+    try:
+        with metrics.open("rb") as stream:
+            return _MARK in pl.read_parquet_metadata(stream)
+    except (OSError, pl.exceptions.PolarsError):
+        return False

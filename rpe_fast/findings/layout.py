@@ -1,0 +1,113 @@
+"""Which columns of scored data are which: by its metadata, or else by their names and numbers."""
+
+import dataclasses
+import shlex
+
+import polars as pl
+
+from rpe_fast.columns import RESULTS, Columns, Names, find_columns, listed, named
+from rpe_fast.errors import InputError
+from rpe_fast.values import is_scorable, numbers
+
+_FLAG = "is_anomaly"
+_NEEDED = ("residual", "expected", "score", _FLAG)
+_SAMPLE_ROWS = 200
+
+
+def scored_columns(
+    frame: pl.LazyFrame,
+    source: str,
+    saved: Columns | None,
+    id: Names,
+    time: str | None,
+    value: Names,
+) -> Columns:
+    """The columns that were scored. `saved` is what the metadata says, if there is any."""
+    schema = frame.collect_schema()
+    if saved and all(name in schema for name in _used(saved)):
+        if id is None and time is None and value is None:
+            return saved
+        id = saved.ids if id is None else id
+        time = (saved.time or "") if time is None else time
+        value = saved.values if value is None else value
+    stems = [name.removesuffix(_FLAG) for name in schema if name.endswith(_FLAG)]
+    stems = [stem for stem in stems if _has_results(schema, stem)]
+    if not stems:
+        raise InputError(_never_scored(source, schema))
+    outputs = {stem + result for stem in stems for result in (*RESULTS, "p_value")}
+    inputs = frame.select(named(name) for name in schema if name not in outputs)
+    if not value:
+        value = _scored_values(frame, stems, inputs.collect_schema())
+    time_format = saved.time_format if saved and time == saved.time else None
+    found = find_columns(inputs, id, time, value, time_format=time_format, results=())
+    return _with_stems(frame, found, stems)
+
+
+def _used(columns: Columns) -> list[str]:
+    return columns.used + [columns.output(name, end) for name in columns.values for end in _NEEDED]
+
+
+def _has_results(schema: pl.Schema, stem: str) -> bool:
+    *figures, flag = (schema.get(stem + result) for result in _NEEDED)
+    return flag == pl.Boolean and all(dtype is not None and dtype.is_numeric() for dtype in figures)
+
+
+def _never_scored(source: str, schema: pl.Schema) -> str:
+    if absent := [name for name in _NEEDED if name not in schema]:
+        lack = f"it lacks {listed(absent)}"
+    else:
+        lack = f"{listed(_NEEDED)} are not of the types that scoring writes"
+    if source == "the frame":
+        how = "pass what `rpe_fast.score(frame)` returns"
+    else:
+        how = f"run `rpe-fast score {shlex.quote(source)} -o scored.parquet`, and pass that file"
+    return f"{source} has not been scored ({lack}): {how}"
+
+
+def _scored_values(frame: pl.LazyFrame, stems: list[str], inputs: pl.Schema) -> list[str] | None:
+    """The value columns of the latest scoring, or None to leave them to the usual rules."""
+    last = stems[-1]
+    ends = sorted((name for name in inputs if last.endswith(f"{name}_")), key=len, reverse=True)
+    for prefix in (last.removesuffix(f"{name}_") for name in ends):
+        together = [name for name in inputs if f"{prefix}{name}_" in stems]
+        if len(together) > 1:
+            return together
+    candidates = [name for name in inputs if is_scorable(inputs[name])]
+    return _adding_up(frame, last, candidates)[:1] or None
+
+
+def _adding_up(frame: pl.LazyFrame, stem: str, names: list[str]) -> list[str]:
+    """Those of some columns that equal expected + residual."""
+    sample = frame.filter(named(stem + "score").is_not_null()).head(_SAMPLE_ROWS).collect()
+    expected, residual = sample[stem + "expected"], sample[stem + "residual"]
+    tolerance = 1e-9 * (expected.abs() + residual.abs())
+
+    def adds_up(name: str) -> bool:
+        try:
+            error = (numbers(sample[name]) - expected - residual).abs()
+        except InputError:
+            return False
+        return len(sample) > 0 and (error <= tolerance).fill_null(False).all()
+
+    return [name for name in names if adds_up(name)]
+
+
+def _with_stems(frame: pl.LazyFrame, found: Columns, stems: list[str]) -> Columns:
+    """`found` with the prefix under which its values' results lie, the latest if several do."""
+    first = found.values[0]
+    if len(found.values) > 1:
+        prefixes = [stem.removesuffix(f"{first}_") for stem in stems]
+    else:
+        # One of several scored columns reads as a single one with its name in the prefix.
+        own = [stem for stem in stems if stem.endswith(f"{first}_")]
+        prefixes = own or [
+            stem for stem in stems if len(stems) == 1 or _adding_up(frame, stem, [first])
+        ]
+    for prefix in reversed(prefixes):
+        columns = dataclasses.replace(found, prefix=prefix)
+        if all(columns.output(name, "") in stems for name in columns.values):
+            return columns
+    raise InputError(
+        f"found no results for {listed(found.values)} among "
+        f"{listed(stem + 'score' for stem in stems)}: name the scored columns with --value"
+    )

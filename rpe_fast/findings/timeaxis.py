@@ -1,0 +1,128 @@
+"""Any time column as one Float64 axis, `at`, and the way back to what a person reads.
+
+`at` is microseconds since 1970 for dates, and otherwise the column's own numbers (seconds for a
+duration) or, with no time column, the row's number within its series.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from rpe_fast import times
+from rpe_fast.columns import Columns
+from rpe_fast.errors import InputError
+
+MICROSECONDS = {"d": 86_400e6, "h": 3_600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "µs": 1.0}
+_PER_EPOCH_UNIT = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_FORMATS = {"d": "%Y-%m-%d", "min": "%Y-%m-%d %H:%M", "s": "%Y-%m-%d %H:%M:%S"}
+_OFFSET = r"\d:\d\d.*(Z|[+-]\d\d(:?\d\d)?)\s*$"
+# The years 2 to 9998, which Python, Polars and a browser can all print in any zone.
+_PRINTABLE = (-6.21e16, 2.533e17)
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """How one scored data set tells the time."""
+
+    columns: Columns
+    dtype: pl.DataType
+    is_date: bool
+    zone: str | None
+
+    @classmethod
+    def of(cls, columns: Columns, sample: pl.Series) -> "TimeAxis":
+        """The axis of a time column that begins with `sample`."""
+        dtype, is_text = sample.dtype, sample.dtype in (pl.String, pl.Categorical, pl.Enum)
+        is_date = dtype in (pl.Datetime, pl.Date) or (
+            columns.time_format != times.NUMBER and (is_text or columns.time_format is not None)
+        )
+        is_utc = columns.time_format in _PER_EPOCH_UNIT or (
+            is_text and sample.cast(pl.String).str.contains(_OFFSET).any()
+        )
+        return cls(columns, dtype, is_date, "UTC" if is_utc else getattr(dtype, "time_zone", None))
+
+    @property
+    def note(self) -> str:
+        """What a reader must know to read a time."""
+        if self.columns.time is None:
+            return "row of the series, from 0"
+        return self.zone or ("seconds" if self.dtype in (pl.Duration, pl.Time) else "")
+
+    @property
+    def title(self) -> str:
+        """A title for a chart's axis."""
+        if self.columns.time is None:
+            return "row"
+        return f"{self.columns.time} ({self.note})" if self.note else self.columns.time
+
+    def at(self, time: pl.Expr) -> pl.Expr:
+        """The time column on the axis."""
+        if self.columns.time is None:
+            return time.cast(pl.Float64)
+        if self.dtype == pl.Datetime:
+            return time.dt.epoch("us").cast(pl.Float64)
+        ticks = time.map_batches(
+            lambda part: times.ticks(part, self.columns), pl.Int64, is_elementwise=True
+        )
+        digits = self.columns.tick_digits - (6 if self.is_date else 0)
+        return ticks.cast(pl.Float64) / 10.0**digits
+
+    def shown(self, at: pl.Expr) -> pl.Expr:
+        """Dates as the clock on the data's wall shows them; numbers as they are."""
+        if not self.is_date:
+            return at
+        dates = at.clip(*_PRINTABLE).round().cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
+        return dates.dt.convert_time_zone(self.zone or "UTC").dt.replace_time_zone(None)
+
+    def plotted(self, at: pl.Expr) -> pl.Expr:
+        """Like `shown`, with dates in milliseconds, as a browser counts them."""
+        return self.shown(at).dt.epoch("us") / 1000 if self.is_date else at
+
+    def texts(self, at: pl.Series) -> list[str]:
+        """Times as text, all as short as the finest of them allows."""
+        if not self.is_date:
+            return [f"{number:.15g}" for number in at]
+        dates = pl.select(self.shown(pl.lit(at))).to_series()
+        for unit, pattern in _FORMATS.items():
+            if (dates.to_physical() % int(MICROSECONDS[unit]) == 0).all():
+                return dates.dt.to_string(pattern).to_list()
+        return dates.dt.to_string(_FORMATS["s"] + "%.f").to_list()
+
+    def length(self, span: float) -> str:
+        """A length of the axis as text."""
+        if not self.is_date:
+            return f"{span:,g} {'rows' if self.columns.time is None else 'units of time'}"
+        unit = next((unit for unit, size in MICROSECONDS.items() if span >= size), "µs")
+        return f"{span / MICROSECONDS[unit]:,g} {unit}"
+
+    def between(self, since: Any, until: Any) -> tuple[float, float]:
+        """The ends of a user's time range. A date alone stands for its whole day."""
+        first = -math.inf if since is None else self._bound("since", since)
+        last = math.inf if until is None else self._bound("until", until)
+        if first > last:
+            raise InputError(f"since ({since}) is after until ({until}): swap them")
+        return first, last
+
+    def _bound(self, name: str, bound: Any) -> float:
+        text = str(bound).strip()
+        with contextlib.suppress(ValueError, OverflowError):
+            if isinstance(bound, timedelta) and not self.is_date:
+                return bound.total_seconds()
+            unit = _PER_EPOCH_UNIT.get(self.columns.time_format or "") if self.is_date else 1
+            if unit and math.isfinite(number := float(text)):
+                return number * unit
+        if self.is_date:
+            with contextlib.suppress(ValueError, OverflowError):
+                moment = datetime.fromisoformat(text)
+                if name == "until" and len(text) <= len("2000-01-01"):
+                    moment += timedelta(days=1, microseconds=-1)
+                if moment.tzinfo is None:
+                    moment = moment.replace(tzinfo=ZoneInfo(self.zone) if self.zone else UTC)
+                return (moment - datetime.fromtimestamp(0, UTC)) / timedelta(microseconds=1)
+        wanted = "a time such as 2026-01-31 or '2026-01-31 14:00'" if self.is_date else "a number"
+        raise InputError(f"{name} (--{name}) must be {wanted}, as {self.title} is, not {bound!r}")

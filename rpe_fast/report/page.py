@@ -1,0 +1,102 @@
+"""Gathers what the report shows, and fills its template."""
+
+import shlex
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from rpe_fast.findings.curves import CONTEXT_ROWS, flag_rule, read_curves, with_band
+from rpe_fast.findings.extra import require_extra
+from rpe_fast.findings.figure import base_layout, series_figure
+from rpe_fast.findings.incidents import Ranking, Search
+from rpe_fast.findings.scored import Scored
+from rpe_fast.findings.wording import event_cells, headline, quiet_advice
+from rpe_fast.report.overview import Overview
+from rpe_fast.report.packing import MOST_EVENTS, packed_curves
+from rpe_fast.terminal import counted, plain
+from rpe_fast.version import __version__
+
+
+def require_report_extra() -> None:
+    """Refuse where the page cannot be made."""
+    require_extra("the report", "jinja2", "plotly")
+
+
+def write_report(search: Search, source: str, destination: Path) -> Ranking:
+    """Write the page for a search of the scored file `source`."""
+    ranking, overview = Ranking(search, MOST_EVENTS), Overview(search)
+    for flagged in search.flagged_rows():
+        overview.add(flagged, ranking.add(flagged))
+    listed = ranking.worst(including=overview.burst_events())
+    scored, axis = search.scored, search.scored.axis
+    first, last = axis.texts(pl.Series([overview.first, overview.last]))
+    facts = {
+        "source": plain(source),
+        "name": plain(Path(source).name),
+        "version": __version__,
+        "headline": headline(ranking),
+        "extent": counted(int(search.series["rows"].sum()), "row"),
+        "span": f"{first} to {last}" if len(search.series) else "",
+        "axis": plain(axis.title),
+        "settings": plain(_settings(scored)),
+        "interval": axis.length(overview.width),
+        "total": ranking.events,
+        "context_rows": CONTEXT_ROWS,
+    }
+    if listed.is_empty():
+        facts["advice"] = quiet_advice(search)
+    else:
+        facts["events"] = event_cells(listed, axis).to_dicts()
+        facts["data"] = _chart_data(search, listed) | {
+            "overview": overview.as_dict(search),
+            "total": ranking.events,
+            "command": f"rpe-fast events {plain(shlex.quote(source))}",
+        }
+    destination.write_text(_render(facts), encoding="utf-8")
+    return ranking
+
+
+def _settings(scored: Scored) -> str:
+    if scored.options is None:
+        return ""
+    side = {"up": ", rises only", "down": ", falls only"}.get(scored.options["direction"], "")
+    return f"{scored.preset} preset, threshold {scored.options['threshold']:g}{side}"
+
+
+def _chart_data(search: Search, listed: pl.DataFrame) -> dict[str, Any]:
+    scored, axis = search.scored, search.scored.axis
+    peaks = listed.select("series", at="peak_at")
+    rows = read_curves(scored, search.series.join(peaks, on="series", how="semi"), peaks)
+    threshold, direction = flag_rule(scored, rows)
+    events = listed.select(
+        "series",
+        "direction",
+        score="peak_score",
+        **{name: axis.plotted(pl.col(f"{name}_at")) for name in ("start", "end", "peak")},
+    )
+    return {
+        "events": events.to_dicts(),
+        "curves": packed_curves(with_band(rows, threshold), peaks, axis),
+        "figure": series_figure(axis.is_date, threshold, direction),
+        "layout": base_layout(axis.is_date),
+        "isDate": axis.is_date,
+        "direction": direction,
+        "threshold": threshold,
+        "contextRows": CONTEXT_ROWS,
+    }
+
+
+def _render(facts: dict[str, Any]) -> str:
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    folder = resources.files(__package__)
+    template, style, script = (
+        (folder / f"page.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
+    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(template).render(
+        facts, style=style, script=script, plotly=get_plotlyjs() if "data" in facts else ""
+    )
