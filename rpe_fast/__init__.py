@@ -11,9 +11,13 @@ if TYPE_CHECKING:
     from rpe_fast.arrays import residuals
     from rpe_fast.frames import score
     from rpe_fast.job import score_file
+    from rpe_fast.findings.incidents import events
+    from rpe_fast.findings.plotting import plot
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
+    "events": "findings.incidents",
+    "plot": "findings.plotting",
     "residuals": "arrays",
     "score": "frames",
     "score_file": "job",
@@ -23,6 +27,8 @@ __all__ = [
     "InputError",
     "Options",
     "__version__",
+    "events",
+    "plot",
     "residuals",
     "score",
     "score_file",
