@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 from polars.testing import assert_frame_equal
 
-import rpe_fast
 from rpe_fast import InputError, events
 from rpe_fast.columns import Columns
 from rpe_fast.findings import incidents, scored
+from rpe_fast.frames import score
 from tests.findings.made import hour, made, saved, shuffled
 
 FLEET = made({"a": {150: 8, 151: -20, 157: 6, 164: 7}, "b": {10: 30}, "calm": {}})
@@ -136,7 +136,7 @@ def test_what_score_returns_needs_no_column_names(prefix, values):
     cpu[300] += 3
     disk[200] -= 1
     frame = pl.DataFrame({"host": "h", "ts": range(400), "disk_cpu": disk, "cpu": cpu})
-    found = events(rpe_fast.score(frame, value=values, prefix=prefix), limit=len(values))
+    found = events(score(frame, value=values, prefix=prefix), limit=len(values))
     assert found["peak_time"].to_list() == [300, 200][: len(values)]
     assert found["value"][0] == cpu[300]
     if len(values) > 1:

@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-import rpe_fast
 from rpe_fast import InputError, plot
 from rpe_fast.findings import curves
+from rpe_fast.frames import score
 from tests.findings.made import ODD_NAMES, SCALE, THRESHOLD, hour, made, saved, shuffled
 
 
@@ -29,7 +29,7 @@ def test_the_flagged_rows_are_those_outside_the_band(options):
     values = np.sin(np.arange(900) / 4) + 0.02 * rng.standard_t(3, 900)
     values[[400, 700]] += 2
     values[600:] += 1
-    scored = rpe_fast.score(pl.DataFrame({"value": values}), **options)
+    scored = score(pl.DataFrame({"value": values}), **options)
     drawn = traces(plot(scored))
     outside = (drawn["value"] > drawn["upper"]) | (drawn["value"] < drawn["lower"])
     assert outside.any()
