@@ -9,10 +9,10 @@ from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
     from rpe_fast.arrays import residuals
-    from rpe_fast.frames import score
-    from rpe_fast.job import score_file
     from rpe_fast.findings.incidents import events
     from rpe_fast.findings.plotting import plot
+    from rpe_fast.frames import score
+    from rpe_fast.job import score_file
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {

@@ -6,8 +6,8 @@ import shlex
 import polars as pl
 
 from rpe_fast.columns import RESULTS, Columns, Names, find_columns, listed, named
+from rpe_fast.columns.values import is_scorable, numbers
 from rpe_fast.errors import InputError
-from rpe_fast.values import is_scorable, numbers
 
 _FLAG = "is_anomaly"
 _NEEDED = ("residual", "expected", "score", _FLAG)

@@ -12,13 +12,13 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from rpe_fast.columns import Columns, Names, named
+from rpe_fast.columns.values import numbers
 from rpe_fast.errors import InputError
 from rpe_fast.findings.layout import scored_columns
 from rpe_fast.findings.timeaxis import TimeAxis
 from rpe_fast.foreign import arrow_view, pandas_view
 from rpe_fast.metadata import read_metadata
 from rpe_fast.sources import open_source
-from rpe_fast.values import numbers
 
 EVENT_COLUMNS = (
     *("start", "end", "peak_time", "peak_score"),

@@ -13,8 +13,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from rpe_fast import times
-from rpe_fast.columns import Columns
+from rpe_fast.columns import Columns, times
 from rpe_fast.errors import InputError
 
 MICROSECONDS = {"d": 86_400e6, "h": 3_600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "µs": 1.0}

@@ -7,10 +7,9 @@ import pyarrow as pa
 import pytest
 from polars.testing import assert_frame_equal
 
-from rpe_fast import InputError, events
+from rpe_fast import InputError, events, score
 from rpe_fast.columns import Columns
 from rpe_fast.findings import incidents, scored
-from rpe_fast.frames import score
 from tests.findings.made import hour, made, saved, shuffled
 
 FLEET = made({"a": {150: 8, 151: -20, 157: 6, 164: 7}, "b": {10: 30}, "calm": {}})

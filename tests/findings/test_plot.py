@@ -2,9 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rpe_fast import InputError, plot
+from rpe_fast import InputError, plot, score
 from rpe_fast.findings import curves
-from rpe_fast.frames import score
 from tests.findings.made import ODD_NAMES, SCALE, THRESHOLD, hour, made, saved, shuffled
 
 
