@@ -1,16 +1,19 @@
 """Repair: later windows and fits see the estimate in place of an outlying value.
 
-A value is outlying when its |residual| is over the 95th percentile of those in the history, as of
-the last fit. The first fit's own windows give the first of them.
+A value is outlying when its |residual| is over a running 95th percentile. Each fit sets that limit
+from the history, whose first residuals come from the first fit's own windows. Between fits it moves
+up after an outlying value and down after any other, by steps that balance at one value in twenty.
+A limit that stood still would let one wrong repair cause the next, and so on without end.
 """
 
 from rpe_fast.kernels.jit import inline, stage
-from rpe_fast.kernels.lanes import Mask, Vec, Vectors, present, splat, where
+from rpe_fast.kernels.lanes import Mask, Vec, Vectors, maximum, present, splat, where
 from rpe_fast.kernels.selection import order_statistic, sort
 from rpe_fast.kernels.training import INFINITY
 from rpe_fast.kernels.workspace import REPAIR_LIMIT, REPAIR_RUN
 
 _QUANTILE = 0.95
+_RISE, _FALL = 1.5, 0.98
 
 
 @stage
@@ -28,7 +31,10 @@ def renew_limit(memory: Vectors, errors: Vectors, length: int, due: Mask, ordere
 @inline
 def to_repair(memory: Vectors, error: Vec, known: Mask, longest: int) -> Mask:
     """The lanes to repair now. After `longest` in a row, none is until a value fits again."""
-    outlying = known & (error > memory[REPAIR_LIMIT])
+    limit = memory[REPAIR_LIMIT]
+    outlying = known & (error > limit)
+    moved = maximum(limit * where(outlying, _RISE, _FALL), 1e-300)
+    memory[REPAIR_LIMIT] = where(known, moved, limit)
     run = where(outlying, memory[REPAIR_RUN] + 1.0, where(known, 0.0, memory[REPAIR_RUN]))
     memory[REPAIR_RUN] = run
     chosen: Mask = outlying & (run <= longest)

@@ -105,6 +105,7 @@ def residuals(series, **changes):
         errors[now] = abs(result[now])
         if options.repair:
             run = run + 1 if errors[now] > limit else 0
+            limit *= 1.5 if run else 0.98
             if 0 < run <= options.max_repair_run:
                 seen[now] = expected
     return result, margins
