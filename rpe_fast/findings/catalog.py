@@ -10,12 +10,15 @@ import polars as pl
 from rpe_fast.errors import InputError
 from rpe_fast.findings.scored import Scored, id_text
 
+_FEW = 1000
+
 
 def catalog(scored: Scored) -> pl.DataFrame:
     """One row a series, from one pass over the data.
 
     Beside the ids, it has `series` (a number), `name`, `metric` (which value column), `rows`,
-    `flagged`, and the `first` and `last` of `at`. `step` is the mean time between rows.
+    `flagged`, and the `first` and `last` of `at`. `step` is the mean time between rows, and
+    `times` a digest of them all, in any order.
     """
     metrics = range(len(scored.metrics))
     totals = (
@@ -25,6 +28,7 @@ def catalog(scored: Scored) -> pl.DataFrame:
             rows=pl.len().cast(pl.Int64),
             first=pl.col("at").min(),
             last=pl.col("at").max(),
+            times=pl.col("at").hash().sum(),
         )
         .collect(engine="streaming")
         .sort(scored.keys)
@@ -35,6 +39,7 @@ def catalog(scored: Scored) -> pl.DataFrame:
             "rows",
             "first",
             "last",
+            "times",
             metric=pl.lit(m, pl.Int32),
             flagged=f"is_anomaly{m}",
             name=pl.concat_str(_name_parts(scored, pl.lit(scored.metrics[m])), separator=" / "),
@@ -51,10 +56,14 @@ def rows_of(scored: Scored, chosen: pl.DataFrame, *, flagged: bool = False) -> p
     parts = []
     for m in chosen["metric"].unique().sort().to_list() or [0]:
         rows = scored.rows.filter(f"is_anomaly{m}") if flagged else scored.rows
-        wanted = chosen.filter(metric=m).select(*scored.keys, "series").lazy()
+        wanted = chosen.filter(metric=m).select(*scored.keys, "series")
+        # Unlike the join, a filter reaches into the scan, which then skips the other rows.
+        for ids in wanted.select(scored.keys) if len(wanted) <= _FEW else ():
+            if ids.dtype == pl.String or ids.dtype.is_integer():
+                rows = rows.filter(pl.col(ids.name).is_in(ids.implode(), nulls_equal=True))
         outputs = {name: f"{name}{m}" for name in ("value", "expected", "residual", "score")}
         parts.append(
-            rows.join(wanted, on=scored.keys, nulls_equal=True).select(
+            rows.join(wanted.lazy(), on=scored.keys, nulls_equal=True).select(
                 "series", "time", "at", is_anomaly=f"is_anomaly{m}", **outputs
             )
         )

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.findings.catalog import rows_of
-from rpe_fast.findings.incidents import Line
 from rpe_fast.findings.scored import Scored
+from rpe_fast.findings.spacing import Line
 from rpe_fast.options import Options
 
 # Rows held at once. Beyond this, they are thinned as they are read.

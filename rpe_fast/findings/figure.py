@@ -21,12 +21,13 @@ def base_layout(is_date: bool) -> dict[str, Any]:
         "font": {"family": _FONT, "size": 12, "color": GREY},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 56, "r": 16, "t": 30, "b": 40},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "margin": {"l": 56, "r": 16, "t": 34, "b": 44},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "xaxis": {
             "type": "date" if is_date else "linear",
             "gridcolor": GRID,
             "zeroline": False,
+            "ticklabelstandoff": 4,
             **({} if is_date else {"hoverformat": ",~f", "exponentformat": "none"}),
         },
     }
@@ -41,7 +42,7 @@ def series_figure(is_date: bool, threshold: float, direction: str) -> dict[str, 
 
     band = {"hoverinfo": "skip", "connectgaps": True, "legendgroup": "band", "legendrank": 3}
     band_name = {"both": "normal band", "up": "normal rise", "down": "normal fall"}[direction]
-    dot = {"color": RED, "size": 8, "line": {"color": "white", "width": 1}}
+    dot = {"color": RED, "size": 7, "line": {"color": "white", "width": 0.5}}
     data = [
         line("lower", band_name, _BAND, 0, showlegend=False, **band),
         line("upper", band_name, _BAND, 0, fill="tonexty", fillcolor=_BAND, **band),
@@ -53,6 +54,7 @@ def series_figure(is_date: bool, threshold: float, direction: str) -> dict[str, 
     layout = base_layout(is_date)
     layout["xaxis"]["anchor"] = "y2"
     axis = {"gridcolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "SI"}
+    axis["ticklabelstandoff"] = 4
     limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": threshold, "y1": threshold}
     layout |= {
         "hovermode": "x unified",

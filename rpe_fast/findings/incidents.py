@@ -11,6 +11,7 @@ import polars as pl
 from rpe_fast.errors import InputError
 from rpe_fast.findings.catalog import catalog, matching, rows_of
 from rpe_fast.findings.scored import EVENT_COLUMNS, Scored, in_kind, open_scored
+from rpe_fast.findings.spacing import Line, rows_between
 
 DEFAULT_GAP = 5
 # Flagged rows held at once. Beyond this, series are taken a group at a time.
@@ -67,40 +68,13 @@ class Search:
 
     def _opens_event(self, some: pl.DataFrame, flagged: pl.DataFrame) -> pl.Series:
         """Whether each flagged row is more than `gap` rows after the one before it."""
-        line = Line(some)
-        places = line.places(flagged)
-        is_near = np.diff(places, prepend=-np.inf) <= _OUTAGE * (self.gap + 1)
-        is_near &= (flagged["series"] == flagged["series"].shift()).fill_null(False).to_numpy()
-        between = np.zeros(len(places) + 1, np.int64)
+        distance = np.diff(Line(some).places(flagged), prepend=-np.inf)
+        is_near = distance <= _OUTAGE * (self.gap + 1)
+        is_near &= ~flagged["series"].is_first_distinct().to_numpy()
         if is_near.any():
-            doubtful = some.filter(
-                pl.col("series").is_in(flagged["series"].filter(is_near).implode())
-            )
-            quiet = rows_of(self.scored, doubtful).filter(~pl.col("is_anomaly"))
-            for batch in quiet.select("series", "at").collect_batches():
-                np.add.at(between, places.searchsorted(np.sort(line.places(batch))), 1)
-        return pl.Series(~is_near | (between[:-1] > self.gap))
-
-
-class Line:
-    """Lays series end to end on one axis, in units of their mean steps.
-
-    One sorted search then finds a row's neighbours, whatever order the data is in.
-    """
-
-    def __init__(self, series: pl.DataFrame) -> None:
-        numbers = series["series"].to_numpy()
-        self._start, self._first, self._step = np.zeros((3, int(numbers.max()) + 1))
-        room = series["rows"].to_numpy() + 1
-        self._start[numbers] = room.cumsum() - room
-        self._first[numbers] = series["first"].to_numpy()
-        self._step[numbers] = series["step"].to_numpy()
-
-    def places(self, rows: pl.DataFrame) -> np.ndarray:
-        """Where rows with `series` and `at` lie."""
-        series, at = rows["series"].to_numpy().astype(np.intp), rows["at"].to_numpy()
-        places: np.ndarray = self._start[series] + (at - self._first[series]) / self._step[series]
-        return places
+            spans = flagged.select("series", "at", after=pl.col("at").shift()).filter(is_near)
+            is_near[is_near.copy()] = rows_between(self.scored, some, spans) <= self.gap
+        return pl.Series(~is_near)
 
 
 class Ranking:

@@ -1,7 +1,9 @@
 """Which columns of scored data are which: by its metadata, or else by their names and numbers."""
 
 import dataclasses
+import functools
 import shlex
+from collections.abc import Callable
 
 import polars as pl
 
@@ -39,8 +41,29 @@ def scored_columns(
     if not value:
         value = _scored_values(frame, stems, inputs.collect_schema())
     time_format = saved.time_format if saved and time == saved.time else None
-    found = find_columns(inputs, id, time, value, time_format=time_format, results=())
-    return _with_stems(frame, found, stems)
+    find = functools.partial(
+        find_columns, inputs, time=time, value=value, time_format=time_format, results=()
+    )
+    return _with_stems(frame, _with_ids(inputs, find) if id is None else find(id), stems)
+
+
+def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns:
+    """The usual id, if any, and whatever else tells apart the rows that share a time.
+
+    Scoring refuses series that are mixed up, so it must have been given those columns.
+    """
+    from rpe_fast.batch.repeats import _likely_ids
+
+    doubt = None
+    try:
+        found = find(None)
+    except InputError as error:
+        found, doubt = find(""), error
+    more = [] if found.time is None else _likely_ids(inputs, found, found.time)
+    if doubt and not more:
+        raise doubt
+    ids = (name for name in inputs.collect_schema() if name in (*found.ids, *more))
+    return dataclasses.replace(found, ids=tuple(ids))
 
 
 def _used(columns: Columns) -> list[str]:

@@ -17,6 +17,10 @@ from rpe_fast.columns import Columns, times
 from rpe_fast.errors import InputError
 
 MICROSECONDS = {"d": 86_400e6, "h": 3_600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "µs": 1.0}
+_WORDS = {
+    **{"d": "day", "h": "hour", "min": "minute"},
+    **{"s": "second", "ms": "millisecond", "µs": "microsecond"},
+}
 _PER_EPOCH_UNIT = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _FORMATS = {"d": "%Y-%m-%d", "min": "%Y-%m-%d %H:%M", "s": "%Y-%m-%d %H:%M:%S"}
 _OFFSET = r"\d:\d\d.*(Z|[+-]\d\d(:?\d\d)?)\s*$"
@@ -82,6 +86,12 @@ class TimeAxis:
         """Like `shown`, with dates in milliseconds, as a browser counts them."""
         return self.shown(at).dt.epoch("us") / 1000 if self.is_date else at
 
+    def offset(self, at: float) -> float:
+        """How far the data's clock is ahead of the axis at some time."""
+        if not self.is_date or not _PRINTABLE[0] < at < _PRINTABLE[1]:
+            return 0.0
+        return float(pl.select(self.shown(pl.lit(at)).dt.epoch("us")).item() - round(at))
+
     def texts(self, at: pl.Series) -> list[str]:
         """Times as text, all as short as the finest of them allows."""
         if not self.is_date:
@@ -95,9 +105,11 @@ class TimeAxis:
     def length(self, span: float) -> str:
         """A length of the axis as text."""
         if not self.is_date:
-            return f"{span:,g} {'rows' if self.columns.time is None else 'units of time'}"
+            noun = "row" if self.columns.time is None else "time unit"
+            return f"{span:,.15g} {noun}{'' if span == 1 else 's'}"
         unit = next((unit for unit, size in MICROSECONDS.items() if span >= size), "µs")
-        return f"{span / MICROSECONDS[unit]:,g} {unit}"
+        count = span / MICROSECONDS[unit]
+        return f"{count:,g} {_WORDS[unit]}{'' if count == 1 else 's'}"
 
     def between(self, since: Any, until: Any) -> tuple[float, float]:
         """The ends of a user's time range. A date alone stands for its whole day."""

@@ -10,6 +10,8 @@ from rpe_fast.findings.timeaxis import TimeAxis
 from rpe_fast.terminal import counted, plain, table
 
 _DIGITS, _MOST_DIGITS = 4, 16
+_SUFFIXES = {"M": 1e6, "G": 1e9, "T": 1e12}
+_ROUNDING = 1e-12
 
 
 def headline(ranking: Ranking) -> str:
@@ -93,12 +95,20 @@ def _score(score: float) -> str:
 def _pair(value: float | None, expected: float | None) -> tuple[str, str]:
     """Two numbers, with enough digits to show how they differ."""
     digits = _DIGITS
-    if value and expected and 0 < (change := abs(value / expected - 1)) < 1:
-        digits = min(max(digits, 2 + math.ceil(-math.log10(change))), _MOST_DIGITS)
+    if value and expected:
+        if 0 < (change := abs(value / expected - 1)) < 1:
+            digits = min(max(digits, 2 + math.ceil(-math.log10(change))), _MOST_DIGITS)
+        if abs(expected) < _ROUNDING * abs(value):
+            expected = 0.0
     return _number(value, digits), _number(expected, digits)
 
 
 def _number(number: float | None, digits: int) -> str:
+    """A number to so many digits. From a million on it has a suffix, as on the charts' axes."""
     if number is None:
         return ""
-    return f"{number:,.0f}" if 10**digits - 1 <= abs(number) < 1e12 else f"{number:,.{digits}g}"
+    rounded = abs(float(f"{number:.{digits}g}"))
+    for suffix, size in _SUFFIXES.items() if digits <= _DIGITS + 1 else ():
+        if size <= rounded < 1000 * size:
+            return f"{number / size:.{digits}g}{suffix}"
+    return f"{number:,.0f}" if 10**digits <= rounded < 1e15 else f"{number:,.{digits}g}"

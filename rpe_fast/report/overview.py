@@ -35,10 +35,17 @@ class Overview:
         self.last = max(min(last or 0.0, search.until), self.first)
         least = max((self.last - self.first) / _MOST_BARS, 0.99 * (step or 1.0))
         self.width = _round_width(least, search.scored.axis.is_date)
-        self._origin = math.floor(self.first / self.width) * self.width
+        on_the_clock = self.first + search.scored.axis.offset(self.first)
+        self._origin = self.first - on_the_clock % self.width
         bars = int((self.last - self._origin) // self.width) + 1
         self._counts = np.zeros((2, bars), np.int64)
         self._worst: list[pl.DataFrame] = []
+        spans = series.filter(pl.col("last") >= self.first, pl.col("first") <= self.last)
+        begun, ended = (
+            np.bincount(ends.to_numpy(), minlength=bars + 1)
+            for ends in spans.select(self._bar("first"), self._bar("last") + 1)
+        )
+        self._running = (begun - ended).cumsum()[:bars]
 
     def add(self, flagged: pl.DataFrame, events: pl.DataFrame) -> None:
         """Take in the flagged rows of some whole series, and their events."""
@@ -52,11 +59,18 @@ class Overview:
         self._worst = [self._worst_of_bars(pl.concat([*self._worst, events]))]
 
     def bursts(self) -> list[int]:
-        """The intervals in which far more series were flagged than is usual, fullest first."""
-        totals = self._counts.sum(axis=0)
-        usual = float(np.median(totals))
-        fullest = np.argsort(-totals, kind="stable")[:_BURSTS]
-        return [int(bar) for bar in fullest if totals[bar] >= 2 * usual + 4 * math.sqrt(usual + 1)]
+        """The intervals in which a far larger share of the running series was flagged than usual.
+
+        The fullest comes first, and stands for its neighbours.
+        """
+        totals, is_running = self._counts.sum(axis=0), self._running > 0
+        if not is_running.any():
+            return []
+        usual = self._running * np.median(totals[is_running] / self._running[is_running])
+        is_burst = totals >= 2 * usual + 4 * np.sqrt(usual + 1)
+        runs = np.split(np.arange(len(totals)), np.flatnonzero(np.diff(is_burst)) + 1)
+        fullest = [int(run[totals[run].argmax()]) for run in runs if is_burst[run[0]]]
+        return sorted(fullest, key=lambda bar: -totals[bar])[:_BURSTS]
 
     def burst_events(self) -> list[pl.DataFrame]:
         """The worst events of the bursts, which may be too mild to rank on their own."""
@@ -69,6 +83,7 @@ class Overview:
             "edges": pl.select(search.scored.axis.plotted(pl.lit(edges))).to_series().to_list(),
             "up": self._counts[0].tolist(),
             "down": self._counts[1].tolist(),
+            "running": self._running.tolist(),
             "bursts": self.bursts(),
         }
 

@@ -12,9 +12,7 @@ const view = { event: null, isWhole: false, bars: null };
 const events = data.events.map((event, index) => {
   const row = body.rows[index];
   const cell = (name) => row.querySelector(`.${name}`).textContent;
-  const number = (name) => Number(cell(name).replaceAll(",", ""));
-  const numbers = { rows: number("rows"), value: number("value"), expected: number("expected") };
-  return { ...event, ...numbers, row, cell, name: cell("name") };
+  return { ...event, row, cell, name: cell("name") };
 });
 const eventOf = new Map(events.map((event) => [event.row, event]));
 
@@ -24,6 +22,7 @@ const onAxis = (x) => (data.isDate ? new Date(x).toISOString().replace("T", " ")
 const fromAxis = (x) => byId("overview")._fullLayout.xaxis.r2l(x);
 const shown = (x) =>
   data.isDate ? onAxis(x).replace(/(:00)?\.000$/, "") : String(Number(x.toPrecision(15)));
+const quoted = (word) => `'${word.replaceAll("'", "'\\''")}'`;
 
 // ---- The chart of one event
 
@@ -70,7 +69,8 @@ function drawChart() {
     Math.max(x.findLastIndex((other) => other <= time), 0));
   const at = (index) => x[Math.min(Math.max(index, 0), x.length - 1)];
   const reach = data.contextRows;
-  const near = [at(Math.min(peak - reach, start - 2)), at(Math.max(peak + reach, end + 2))];
+  const lead = Math.ceil((end - start) / 4);
+  const near = [at(Math.min(peak - reach, start - lead)), at(Math.max(peak + reach, end + lead))];
   const range = isWhole ? [x[0], x.at(-1)] : near;
   const room = 0.01 * (range[1] - range[0]);
 
@@ -87,7 +87,7 @@ function drawChart() {
   layout.shapes.push({
     type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below",
     x0: onAxis(event.start), x1: onAxis(event.end),
-    fillcolor: "#fdecea", line: { color: "#fdecea", width: 10 },
+    fillcolor: colour("event"), line: { color: colour("event"), width: 8 },
   });
   Plotly.react("chart", traces, layout, config);
   byId("thinned").hidden = x.length === data.curves[event.series].rows;
@@ -116,7 +116,8 @@ function showWhole(isWhole) {
 // ---- The table
 
 function filterTable() {
-  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const typed = byId("search").value.trim();
+  const words = typed.toLowerCase().split(/\s+/);
   const { edges } = data.overview;
   const [from, to] = view.bars ? [edges[view.bars[0]], edges[view.bars[1] + 1]] : [];
   for (const event of events) {
@@ -125,15 +126,17 @@ function filterTable() {
   }
   const visible = [...body.rows].filter((row) => !row.hidden);
   const listed = data.total > events.length
-    ? `the ${count(events.length)} worst of ${count(data.total)}` : `all ${count(events.length)}`;
-  byId("count").textContent =
-    visible.length < events.length ? `${visible.length} among ${listed}` : `Showing ${listed}`;
+    ? `${count(events.length)} of ${count(data.total)} are on this page` : `All ${events.length}`;
+  byId("count").textContent = visible.length < events.length
+    ? `${visible.length} of the ${events.length} on this page` : listed;
   byId("none").hidden = visible.length > 0;
   byId("range").hidden = !view.bars;
   byId("range").textContent = view.bars ? `${shown(from)} to ${shown(to)}` : "";
   if (byId("command")) {
     const times = view.bars ? ` --since '${shown(from)}' --until '${shown(to)}'` : "";
-    byId("command").textContent = `${data.command}${times} --limit ${data.total}`;
+    const series = typed && ` --series ${quoted(`*${typed.replace(/\s+/g, "*")}*`)}`;
+    byId("command").textContent =
+      `rpe-fast events ${data.source}${series}${times} --limit ${data.total}`;
   }
   if (visible.length && (!view.event || view.event.row.hidden)) openEvent(eventOf.get(visible[0]));
 }
@@ -170,29 +173,41 @@ function pickBars(bars) {
 }
 
 function drawOverview() {
-  const { edges, up, down } = data.overview;
+  const { edges, up, down, running } = data.overview;
   const middles = up.map((_, i) => onAxis((edges[i] + edges[i + 1]) / 2));
   const isPicked = (i) => !view.bars || (i >= view.bars[0] && i <= view.bars[1]);
   const bars = (side, name, y) => ({
     type: "bar", name, x: middles, y, width: 0.85 * (edges.at(-1) - edges[0]) / up.length,
     marker: { color: colour(side), opacity: y.map((_, i) => (isPicked(i) ? 1 : 0.25)) },
     selectedpoints: null,
-    customdata: up.map((_, i) => `From ${shown(edges[i])}<br>${up[i]} above, ${down[i]} below`),
+    customdata: up.map((above, i) =>
+      `From ${shown(edges[i])}<br>${count(above + down[i])} of ${count(running[i])} series: ` +
+      `${count(above)} above, ${count(down[i])} below`),
     ...(side === "up" ? { hovertemplate: "%{customdata}<extra></extra>" } : { hoverinfo: "skip" }),
   });
   const layout = structuredClone(data.layout);
   const tallest = Math.max(...up.map((above, i) => above + down[i]));
+  const most = Math.max(...running);
   Object.assign(layout, {
     barmode: "stack", hovermode: "x", dragmode: "select", selectdirection: "h", selections: [],
     hoverlabel: { bgcolor: "white", font: { color: colour("ink") } },
     yaxis: {
       title: { text: "series" }, gridcolor: layout.xaxis.gridcolor, zerolinecolor: colour("line"),
-      ...(tallest < 6 && { dtick: 1 }),
+      range: [0, 1.05 * Math.max(tallest, Math.min(most, 2 * tallest))], ticklabelstandoff: 4,
+      ...(tallest < 4 && { dtick: 1 }),
     },
   });
   Object.assign(layout.legend, { itemclick: false, itemdoubleclick: false });
   layout.xaxis.range = [edges[0], edges.at(-1)].map(onAxis);
   const traces = [bars("up", "above expected", up), bars("down", "below expected", down)];
+  // Where series come and go, an empty stretch may be calm or may have no data.
+  if (Math.min(...running) < 0.8 * most) {
+    traces.push({
+      type: "scatter", name: "with data", x: edges.map(onAxis), y: [...running, running.at(-1)],
+      mode: "lines", line: { shape: "hv", width: 0 }, fill: "tozeroy", fillcolor: colour("line"),
+      hoverinfo: "skip", zorder: -1,
+    });
+  }
   Plotly.react("overview", traces, layout, config);
 }
 
@@ -201,7 +216,7 @@ function listBursts() {
   for (const bar of bursts) {
     const chip = byId("bursts").appendChild(document.createElement("button"));
     chip.className = "chip";
-    chip.textContent = `${count(up[bar] + down[bar])} series from ${shown(edges[bar])}`;
+    chip.textContent = `${count(up[bar] + down[bar])} series · ${shown(edges[bar])}`;
     chip.onclick = () => pickBars([bar, bar]);
   }
   byId("bursts").hidden = bursts.length === 0;

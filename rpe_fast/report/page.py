@@ -1,5 +1,6 @@
 """Gathers what the report shows, and fills its template."""
 
+import re
 import shlex
 from importlib import resources
 from pathlib import Path
@@ -18,6 +19,9 @@ from rpe_fast.report.packing import MOST_EVENTS, packed_curves
 from rpe_fast.terminal import counted, plain
 from rpe_fast.version import __version__
 
+# Of a very long name, this much of each end is shown.
+_NAME_END = 120
+
 
 def require_report_extra() -> None:
     """Refuse where the page cannot be made."""
@@ -32,30 +36,40 @@ def write_report(search: Search, source: str, destination: Path) -> Ranking:
     listed = ranking.worst(including=overview.burst_events())
     scored, axis = search.scored, search.scored.axis
     first, last = axis.texts(pl.Series([overview.first, overview.last]))
+    note = f" ({plain(axis.note)})" if axis.note else ""
+    note = note if axis.is_date or note else f" ({plain(axis.title)})"
     facts = {
         "source": plain(source),
         "name": plain(Path(source).name),
         "version": __version__,
         "headline": headline(ranking),
         "extent": counted(int(search.series["rows"].sum()), "row"),
-        "span": f"{first} to {last}" if len(search.series) else "",
-        "axis": plain(axis.title),
+        "span": f"{first} to {last}{note}" if len(search.series) else "",
         "settings": plain(_settings(scored)),
         "interval": axis.length(overview.width),
         "total": ranking.events,
-        "context_rows": CONTEXT_ROWS,
     }
     if listed.is_empty():
         facts["advice"] = quiet_advice(search)
     else:
-        facts["events"] = event_cells(listed, axis).to_dicts()
+        facts["events"] = [
+            event | {"series": _name_pieces(event["series"])}
+            for event in event_cells(listed, axis).to_dicts()
+        ]
         facts["data"] = _chart_data(search, listed) | {
             "overview": overview.as_dict(search),
             "total": ranking.events,
-            "command": f"rpe-fast events {plain(shlex.quote(source))}",
+            "source": plain(shlex.quote(source)),
         }
     destination.write_text(_render(facts), encoding="utf-8")
     return ranking
+
+
+def _name_pieces(name: str) -> list[str]:
+    """A name in the pieces between which a line may break."""
+    if len(name) > 2 * _NAME_END:
+        name = f"{name[:_NAME_END]}…{name[-_NAME_END:]}"
+    return re.split(r"(?<=[/_.,:=])", name)
 
 
 def _settings(scored: Scored) -> str:
@@ -72,12 +86,15 @@ def _chart_data(search: Search, listed: pl.DataFrame) -> dict[str, Any]:
     threshold, direction = flag_rule(scored, rows)
     events = listed.select(
         "series",
-        "direction",
+        "value",
+        "expected",
+        rows="flagged_rows",
         score="peak_score",
         **{name: axis.plotted(pl.col(f"{name}_at")) for name in ("start", "end", "peak")},
     )
+    numbers = pl.col("value", "expected", "score")
     return {
-        "events": events.to_dicts(),
+        "events": events.with_columns(pl.when(numbers.is_finite()).then(numbers)).to_dicts(),
         "curves": packed_curves(with_band(rows, threshold), peaks, axis),
         "figure": series_figure(axis.is_date, threshold, direction),
         "layout": base_layout(axis.is_date),
