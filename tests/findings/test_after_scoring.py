@@ -27,7 +27,9 @@ def fleet():
 
 
 FLEET = fleet()
-SPLIT = FLEET.with_columns(rack=SERIES.is_in(["a", "b"]).cast(pl.Int8), port=SERIES.is_in(["b", "c"]))
+SPLIT = FLEET.with_columns(
+    rack=SERIES.is_in(["a", "b"]).cast(pl.Int8), port=SERIES.is_in(["b", "c"])
+)
 WIDE = FLEET.pivot("series", index="timestamp")
 
 
