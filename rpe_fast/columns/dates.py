@@ -9,6 +9,7 @@ import polars as pl
 from rpe_fast.columns.values import trimmed
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+ORDERS = (DAY_FIRST, MONTH_FIRST)
 
 # Month names by their first letters: English, German, French, Spanish, Italian, Portuguese, Dutch.
 _MONTHS = (

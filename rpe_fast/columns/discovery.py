@@ -12,8 +12,8 @@ from rpe_fast.columns.roles import RESULTS, TICK_DIGITS, Columns, Names, check_w
 from rpe_fast.columns.values import is_scorable, is_text, parse_numbers
 from rpe_fast.errors import InputError
 
-# Row numbers that pandas leaves behind.
-LEFTOVER = re.compile(r"__index_level_\d+__|Unnamed: \d+|column_1|")
+# What pandas and R call an index with no name. One of integers is only row numbers.
+_UNNAMED = re.compile(r"__index_level_\d+__|Unnamed: \d+|")
 _SAMPLE_ROWS = 10_000
 _SAMPLE_CELLS = 2_000_000
 _USUAL = {
@@ -57,7 +57,8 @@ def find_columns(
 
     def free() -> list[str]:
         used = {name for names in roles.values() for name in names or ()}
-        return [name for name in schema if name not in used and not LEFTOVER.fullmatch(name)]
+        used |= {name for name in schema if _UNNAMED.fullmatch(name) and schema[name].is_integer()}
+        return [name for name in schema if name not in used]
 
     for role in roles:
         if roles[role] is None:
@@ -120,6 +121,18 @@ def _key(name: str) -> str:
     return name.strip().casefold()
 
 
+def is_usual_name(name: str) -> bool:
+    """Whether a column of this name is taken for the id, time or value."""
+    key = _key(name)
+    return any(key in names for names in _USUAL.values()) or bool(_TIME_LIKE.fullmatch(key))
+
+
+def is_id_name(name: str, given: Names) -> bool:
+    """Whether a column of this name is an id, as far as names tell."""
+    wanted = given if isinstance(given, list | tuple) else [given]
+    return _key(name) in (_USUAL["id"] if given is None else [_key(str(n)) for n in wanted])
+
+
 def _by_name(role: str, names: list[str]) -> list[str] | None:
     """The column with a usual name. The first of those names wins over the others."""
     best = _USUAL[role][0]
@@ -176,6 +189,7 @@ def _value_candidates(names: list[str], schema: pl.Schema, sample: pl.DataFrame)
         [name for name in names if schema[name].is_numeric()]
         or [name for name in names if name in sample and mostly_numbers(sample[name])]
         or [name for name in names if schema[name] in (pl.Boolean, pl.Duration)]
+        or [name for name in names if name in sample and sample[name].count() == 0]
     )
 
 

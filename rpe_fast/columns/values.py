@@ -11,6 +11,7 @@ NULL_WORDS = (
     *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!"),
 )
 _TRUTH = {"true": "1", "false": "0", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
+_TYPOGRAPHIC = dict(zip("−－．０１２３４５６７８９", "--.0123456789", strict=True))
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -38,7 +39,7 @@ def parse_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     if odd.is_empty():
         return parsed, odd
     rest = pl.select(trimmed(pl.lit(text.gather(odd)))).to_series()
-    spelled = rest.str.to_lowercase().replace(_TRUTH).str.replace("−", "-", literal=True)
+    spelled = rest.str.to_lowercase().replace(_TRUTH).str.replace_many(_TYPOGRAPHIC)
     again = spelled.cast(pl.Float64, strict=False)
     return parsed.scatter(odd, again), odd.filter(again.is_null() & rest.is_not_null())
 
@@ -51,8 +52,10 @@ def numbers(column: pl.Series, first_row: int = 0) -> pl.Series:
         return column.cast(pl.Float64)
     parsed, bad = parse_numbers(column)
     if len(bad):
+        # Among numbers such as 1,5 it is the odd word that kept the column as text.
+        wordy = column.gather(bad).cast(pl.String).str.contains(r"[^-+0-9.,'%\s]").arg_max() or 0
         raise InputError(
-            f"{cell(column, bad[0], first_row)} is not a number: correct or empty it, "
+            f"{cell(column, bad[wordy], first_row)} is not a number: correct or empty it, "
             "or name another column with --value"
         )
     return parsed

@@ -3,7 +3,6 @@
 import errno
 import functools
 import itertools
-import logging
 import os
 import re
 import shutil
@@ -11,30 +10,21 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import polars as pl
 
-from rpe_fast.columns import listed
-from rpe_fast.columns.values import is_text
+from rpe_fast.columns import Names
 from rpe_fast.errors import InputError
 from rpe_fast.sources import parquet
+from rpe_fast.sources.joining import Part, joined, scan_parts
 from rpe_fast.sources.paths import CSV_NAME, PARQUET_NAME, File, find_files, partition_columns
-from rpe_fast.terminal import plain
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.I)
 _INPUT_FAULTS = (errno.EACCES, errno.ENOENT, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)
-_log = logging.getLogger("rpe_fast")
-
-
-class _Part(NamedTuple):
-    """A Parquet file that Polars can scan, in place of an input file."""
-
-    path: Path
-    schema: pl.Schema
-    origin: Path
+_PROBED_FILES = 8
 
 
 class Source:
@@ -49,14 +39,14 @@ class Source:
     def __init__(self, scratch: Path | None) -> None:
         self.paths, self.format = [], "parquet"
         self._scratch = scratch
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: Path | None = None
         self._numbers = itertools.count()
         self._scans: list[tuple[str, Callable[[], pl.LazyFrame]]] = []
 
     def close(self) -> None:
         """Remove any temporary files."""
         if self._folder is not None:
-            self._folder.cleanup()
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def __enter__(self) -> Self:
         return self
@@ -80,8 +70,8 @@ class Source:
 
     def _temporary(self) -> Path:
         if self._folder is None:
-            self._folder = tempfile.TemporaryDirectory(prefix=".rpe-fast-", dir=self._scratch)
-        return Path(self._folder.name) / str(next(self._numbers))
+            self._folder = Path(tempfile.mkdtemp(prefix=".rpe-fast-", dir=self._scratch))
+        return self._folder / str(next(self._numbers))
 
     def _open_urls(self, urls: list[str]) -> None:
         from rpe_fast.sources.urls import scan_url, without_secrets
@@ -89,34 +79,31 @@ class Source:
         frames = [scan_url(url) for url in urls]
         names = [without_secrets(url) for url in urls]
         self._scans = [(name, frame.clone) for name, frame in zip(names, frames, strict=True)]
-        self.frame = _joined(frames, names)
+        self.frame = joined(frames, names)
 
     def _open_files(
-        self, files: list[File], rewrite: Callable[[Path], bool] | None, csv: dict[str, Any]
+        self, files: list[File], rewrite: Callable[[Path], bool] | None, hints: dict[str, Any]
     ) -> None:
         self.paths = [file.path for file in files]
-        local = [self._seekable(path) for path in self.paths]
-        formats = [_format(*pair) for pair in zip(self.paths, local, strict=True)]
-        self.format = formats[0]
-        tables = {
-            p: copy
-            for p, copy, kind in zip(self.paths, local, formats, strict=True)
-            if kind == "csv"
-        }
+        local = {path: self._seekable(path) for path in self.paths}
+        tables = {path: copy for path, copy in local.items() if _format(path, copy) == "csv"}
+        self.format = "csv" if self.paths[0] in tables else "parquet"
         converted = {}
         if tables:
-            from rpe_fast.sources.csv import convert
+            from rpe_fast.sources import csv
 
-            converted = convert(tables, self._temporary, **csv)
-        parts: list[_Part] = []
-        for path, copy in zip(self.paths, local, strict=True):
-            forced = rewrite is not None and path not in converted and rewrite(copy)
-            found = parquet.readable(
-                converted.get(path, copy), self._temporary, forced, probe=len(parts) < 8
-            )
-            parts.append(_Part(*found, path))
+            converted = csv.convert(tables, self._temporary, csv.Hints(**hints))
+        parts: list[Part] = []
+        owners: list[File] = []
+        for file in files:
+            for copy in converted.get(file.path, [local[file.path]]):
+                forced = rewrite is not None and file.path not in tables and rewrite(copy)
+                probe = len(parts) < _PROBED_FILES and file.path not in tables
+                found = parquet.readable(file.path, copy, self._temporary, forced, probe)
+                parts.append(Part(*found, file.path))
+                owners.append(file)
         self._scans = [(str(p.origin), functools.partial(parquet.scan, [p.path])) for p in parts]
-        self.frame = _scan_parts(parts, partition_columns(files))
+        self.frame = scan_parts(parts, partition_columns(owners))
 
     def _seekable(self, path: Path) -> Path:
         """`path`, or a copy where it is a pipe or has a name that Polars cannot take."""
@@ -137,13 +124,15 @@ def open_source(
     decimal: str | None = None,
     encoding: str | None = None,
     time_format: str | None = None,
+    id: Names = None,
     scratch: Path | None = None,
     needs_pyarrow: Callable[[Path], bool] | None = None,
 ) -> Source:
     """Open Parquet or CSV files as one data set.
 
-    The first four keywords settle what a CSV file leaves ambiguous. Temporary files go in
-    `scratch`. A Parquet file that `needs_pyarrow` is first rewritten in small row groups.
+    The first four keywords settle what a CSV file leaves ambiguous, and its `id` columns keep their
+    spelling. Temporary files go in `scratch`. A Parquet file that `needs_pyarrow` is first
+    rewritten in small row groups.
     """
     names = _names(sources)
     source = Source(scratch)
@@ -154,8 +143,9 @@ def open_source(
         if urls:
             source._open_urls(urls)
         else:
-            csv = {"separator": separator, "decimal": decimal, "encoding": encoding}
-            source._open_files(find_files(names), needs_pyarrow, csv | {"time_format": time_format})
+            hints = dict(separator=separator, decimal=decimal, encoding=encoding)
+            roles = dict(time_format=time_format, id=id)
+            source._open_files(find_files(names), needs_pyarrow, {**hints, **roles})
     except BaseException as error:
         source.close()
         if isinstance(error, OSError) and error.filename and error.errno in _INPUT_FAULTS:
@@ -177,7 +167,7 @@ def _names(sources: Sources) -> list[str]:
 
 
 def _format(path: Path, local: Path) -> str:
-    """ "parquet" or "csv", by content, which the name must not contradict."""
+    """Parquet or CSV, by content, which the name must not contradict."""
     with local.open("rb") as stream:
         start = stream.read(4)
     if not start:
@@ -191,52 +181,3 @@ def _format(path: Path, local: Path) -> str:
             "if it is CSV, rename it to end in .csv"
         )
     return "parquet" if is_parquet else "csv"
-
-
-def _scan_parts(parts: list[_Part], partitions: pl.DataFrame) -> pl.LazyFrame:
-    """One scan for each run of files with the same schema and partition values."""
-    rows = partitions.rows() if partitions.width else [()] * len(parts)
-    frames, names = [], []
-    for (schema, row), run in itertools.groupby(
-        zip(parts, rows, strict=True), lambda pair: (pair[0].schema, pair[1])
-    ):
-        members = [part for part, _ in run]
-        constants = [
-            pl.lit(value, dtype).alias(key)
-            for (key, dtype), value in zip(partitions.schema.items(), row, strict=True)
-            if key not in schema
-        ]
-        frames.append(parquet.scan([part.path for part in members]).with_columns(constants))
-        names.append(str(members[0].origin))
-    return _joined(frames, names)
-
-
-def _joined(frames: list[pl.LazyFrame], names: list[str]) -> pl.LazyFrame:
-    """Frames one after another. Columns may come and go, and types may widen, as tables evolve."""
-    schemas = [frame.collect_schema() for frame in frames]
-    if all(schema == schemas[0] for schema in schemas):
-        return pl.concat(frames)
-    first: dict[str, tuple[pl.DataType, str]] = {}
-    for schema, name in zip(schemas, names, strict=True):
-        for column, dtype in schema.items():
-            if column not in first or first[column][0] == pl.Null:
-                first[column] = dtype, name
-            elif dtype != pl.Null and _family(dtype) != _family(first[column][0]):
-                raise InputError(
-                    f"column {column!r} is {first[column][0]} in {first[column][1]} but {dtype} "
-                    f"in {name}: write them with one type, or score them separately"
-                )
-    for schema, name in zip(schemas, names, strict=True):
-        if lacking := [column for column in first if column not in schema]:
-            _log.warning(plain(f"{name} has no {listed(lacking)}: its rows are null there"))
-            break
-    return pl.concat(frames, how="diagonal_relaxed")
-
-
-def _family(dtype: pl.DataType) -> object:
-    """Types of one family can share a column without changing what any value means."""
-    if dtype in (pl.Date, pl.Datetime):
-        return "time", getattr(dtype, "time_zone", None)
-    if dtype == pl.Duration:
-        return "duration"
-    return "number" if dtype.is_numeric() else "text" if is_text(dtype) else dtype

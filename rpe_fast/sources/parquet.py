@@ -25,13 +25,14 @@ def scan(paths: list[Path]) -> pl.LazyFrame:
 
 
 def readable(
-    path: Path, temporary: Callable[[], Path], rewrite: bool, probe: bool
+    name: Path, path: Path, temporary: Callable[[], Path], rewrite: bool, probe: bool
 ) -> tuple[Path, pl.Schema]:
     """A file with the rows of `path` that Polars reads rightly, and its schema.
 
     That is `path` itself unless it must be rewritten. `probe` tries a small file's pages too.
+    Messages call the file `name`.
     """
-    footer = _footer(path)
+    footer = _footer(name, path)
     if not rewrite and not (_FIXED_LENGTH.search(footer) and _has_split_bytes(path)):
         try:
             frame = scan([path])
@@ -44,11 +45,11 @@ def readable(
         except READ_ERRORS:
             pass
     copy = temporary()
-    _rewrite(path, copy)
+    _rewrite(name, path, copy)
     try:
         return copy, scan([copy]).collect_schema()
     except READ_ERRORS as error:
-        raise unreadable(path, error) from None
+        raise unreadable(name, error) from None
 
 
 def unreadable(path: Path | str, error: BaseException) -> InputError:
@@ -57,17 +58,17 @@ def unreadable(path: Path | str, error: BaseException) -> InputError:
     return InputError(f"cannot read {path} ({cause}): if it is damaged, write or copy it again")
 
 
-def _footer(path: Path) -> bytes:
+def _footer(name: Path, path: Path) -> bytes:
     size = path.stat().st_size
     with path.open("rb") as stream:
         stream.seek(max(size - 8, 0))
         end = stream.read()
         length = int.from_bytes(end[:4], "little")
         if end[4:] == b"PARE":
-            raise InputError(f"{path} is encrypted Parquet: decrypt it first")
+            raise InputError(f"{name} is encrypted Parquet: decrypt it first")
         if end[4:] != b"PAR1" or length > size - 12:
             raise InputError(
-                f"{path} is truncated, or still being written: it does not end as Parquet does. "
+                f"{name} is truncated, or still being written: it does not end as Parquet does. "
                 "Write or copy it again"
             )
         stream.seek(size - 8 - length)
@@ -99,7 +100,7 @@ def _overflows(frame: pl.LazyFrame) -> bool:
     return bool(names) and not all(frame.select(inside).collect(engine="streaming").row(0))
 
 
-def _rewrite(path: Path, copy: Path) -> None:
+def _rewrite(name: Path, path: Path, copy: Path) -> None:
     """Copy a file through PyArrow, in small row groups and common encodings."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -111,22 +112,22 @@ def _rewrite(path: Path, copy: Path) -> None:
             names, footer = file.schema_arrow.names, file.metadata
             check_width(len(names))
             if len(set(names)) < len(names):
-                twice = next(name for name in names if names.count(name) > 1)
-                raise InputError(f"{path} has more than one column named {twice!r}: rename one")
+                twice = next(label for label in names if names.count(label) > 1)
+                raise InputError(f"{name} has more than one column named {twice!r}: rename one")
             legacy = [column.path for column in file.schema if column.physical_type == "INT96"]
             size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
             row_bytes = max(size // max(footer.num_rows, 1), 0) + 16 * len(names) + 1
             with pq.ParquetWriter(copy, file.schema_arrow, compression="lz4") as writer:
                 for batch in file.iter_batches(max(_BATCH_BYTES // row_bytes, 1)):
-                    for name in set(legacy) & set(names):
-                        _check_years(path, pl.Series(name, batch[name]))
+                    for label in set(legacy) & set(names):
+                        _check_years(name, pl.Series(label, batch[label]))
                     writer.write_batch(batch)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         if getattr(error, "errno", None):
             raise
-        raise unreadable(path, error) from None
+        raise unreadable(name, error) from None
 
 
 def _check_years(path: Path, column: pl.Series) -> None:
