@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 LAGS = 30
 _RETRAIN_EVERY = 100
 _MAX_TRAIN = 300
+# Against the mean diagonal of the Gram matrix. Plain least squares overfits the first 70 windows.
+_RIDGE = 0.2
 
 
 def scores(values: NDArray[np.float64], repair: bool = False) -> NDArray[np.float64]:
-    """|value - forecast|, by least squares with an intercept.
+    """|value - forecast|, by ridge regression on the centred series.
 
-    With `repair`, as in RPE, a point whose error is over the 95th percentile of earlier errors is
+    With `repair`, by RPE's own rule, a point whose error is over a running 95th percentile is
     replaced by its forecast, at most 8 in a row.
     """
     seen = values.copy()
@@ -22,15 +24,18 @@ def scores(values: NDArray[np.float64], repair: bool = False) -> NDArray[np.floa
         first = max(start - _MAX_TRAIN, 0)
         mean = seen[first:start].mean()
         windows = sliding_window_view(seen[first:start] - mean, LAGS + 1)
-        design = np.column_stack([windows[:, :-1], np.ones(len(windows))])
-        weights = np.linalg.lstsq(design, windows[:, -1])[0]
+        lagged, newest = windows[:, :-1], windows[:, -1]
+        gram = lagged.T @ lagged
+        gram += np.eye(LAGS) * (_RIDGE * gram.trace() / LAGS or 1.0)
+        weights = np.linalg.solve(gram, lagged.T @ newest)
         if start == _RETRAIN_EVERY:
-            errors[LAGS:start] = np.abs(windows[:, -1] - design @ weights)
+            errors[LAGS:start] = np.abs(newest - lagged @ weights)
+        limit = np.quantile(errors[max(first, LAGS) : start], 0.95)
         for point in range(start, min(start + _RETRAIN_EVERY, len(values))):
-            forecast = mean + (seen[point - LAGS : point] - mean) @ weights[:-1] + weights[-1]
+            forecast = mean + (seen[point - LAGS : point] - mean) @ weights
             errors[point] = abs(values[point] - forecast)
-            outlying = repair and (errors[LAGS:point] < errors[point]).mean() > 0.95
-            run = run + 1 if outlying else 0
+            run = run + 1 if repair and errors[point] > limit else 0
+            limit *= 1.5 if run else 0.98
             if 0 < run <= 8:
                 seen[point] = forecast
     return errors
