@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from rpe_fast.findings.incidents import events
     from rpe_fast.findings.plotting import plot
     from rpe_fast.frames import score
+    from rpe_fast.inspection.table import inspect
     from rpe_fast.job import score_file
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
     "events": "findings.incidents",
+    "inspect": "inspection.table",
     "plot": "findings.plotting",
     "residuals": "arrays",
     "score": "frames",
@@ -28,6 +30,7 @@ __all__ = [
     "Options",
     "__version__",
     "events",
+    "inspect",
     "plot",
     "residuals",
     "score",

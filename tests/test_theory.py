@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rpe_fast.coherence import coherence
+from rpe_fast.inspection.coherence import coherence
 from tests.kernels.solvers import solve_l1
 
 

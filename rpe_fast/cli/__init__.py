@@ -24,6 +24,7 @@ SUBCOMMANDS = (
     "score",
     "events",
     "report",
+    "inspect",
     "demo",
 )  # fmt: skip
 

@@ -1,0 +1,31 @@
+"""`rpe-fast inspect`."""
+
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags
+from rpe_fast.options import Options
+
+
+@click.command("inspect")
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@column_flags
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON array in place of the table.")
+@reading_flags
+@option_flags
+def command(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+    """Show each series' rank, coherence and suggested window.
+
+    Fits the latest values of each series in INPUT as `score` would with the same options, and says
+    whether there is structure for RPE to use.
+    """
+    from rpe_fast.cli.events import _json
+    from rpe_fast.inspection.table import inspect
+    from rpe_fast.inspection.wording import inspection_text
+
+    model = {name: flags[name] for name in ("preset", *(field.name for field in fields(Options)))}
+    options = Options.from_preset(**given(model))
+    found = inspect(list(inputs), **given(flags))
+    click.echo(_json(found) if as_json else inspection_text(found, options))

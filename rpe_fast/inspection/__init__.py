@@ -1,0 +1,1 @@
+"""What RPE would learn from each series, and whether there is anything to learn."""

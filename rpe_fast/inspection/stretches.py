@@ -1,0 +1,70 @@
+"""The latest steps of each series, laid out in time as the scorer lays them out."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from rpe_fast.batch import _tally_rows
+from rpe_fast.batch.grouping import group_rows
+from rpe_fast.batch.repeats import check_repeats
+from rpe_fast.columns import Columns
+from rpe_fast.columns.times import step_ticks, ticks
+from rpe_fast.columns.values import numbers
+from rpe_fast.kernels.arrays import Floats, Skips, read_only
+from rpe_fast.kernels.clock import CLOCK_SIZE, REPEAT, count_skips
+from rpe_fast.kernels.grouping import NO_TIME
+from rpe_fast.options import Options
+
+
+class Stretches:
+    """An input's series, in order of first appearance. `keys` has their ids."""
+
+    def __init__(self, whole: pl.LazyFrame, columns: Columns, options: Options) -> None:
+        step = step_ticks(options.step, columns)
+        frame = columns.needed(whole).collect()
+        times, all_timed = None, True
+        if columns.time is not None:
+            stamps = ticks(frame[columns.time], columns)
+            times, all_timed = stamps.fill_null(NO_TIME).to_numpy(), not stamps.has_nulls()
+        ids = pl.DataFrame([frame[name] for name in columns.ids])
+        groups = group_rows(ids, frame.height, times, all_timed)
+        check_repeats(_tally_rows(groups, frame.height), whole, columns, options)
+
+        self.keys, self.count = groups.keys, len(groups.offsets) - 1
+        self._values = [numbers(frame[name]).to_numpy() for name in columns.values]
+        self._offsets = read_only(groups.offsets, np.int64)
+        places = np.arange(groups.offsets[-1], dtype=np.uint32)
+        self._order = read_only(places if groups.order is None else groups.order, np.uint32)
+        self._skips = np.zeros(len(places), np.int32)
+        if times is not None and options.step != "rows":
+            count_skips(
+                read_only(times, np.int64),
+                self._order,
+                self._offsets,
+                step,
+                options.window,
+                np.zeros((self.count, CLOCK_SIZE), np.int64),
+                self._skips,
+                np.zeros(self.count, np.int64),
+            )
+
+    def latest(self, steps: int) -> Iterator[Floats]:
+        """At most so many steps of each value column of each series, in turn."""
+        for start, stop in itertools.pairwise(self._offsets.tolist()):
+            for values in self._values:
+                yield _laid_out(values[self._order[start:stop]], self._skips[start:stop], steps)
+
+
+def _laid_out(values: Floats, skips: Skips, steps: int) -> Floats:
+    """The steps up to the last value, with NaN for those that are absent or missing."""
+    places = np.cumsum(skips + 1)
+    known = np.isfinite(values) & (skips != REPEAT)
+    if not known.any():
+        return np.full(min(len(values), steps), np.nan)
+    places, values = places[known], values[known]
+    first = max(places[0], places[-1] - steps + 1)
+    laid = np.full(places[-1] - first + 1, np.nan)
+    laid[places[places >= first] - first] = values[places >= first]
+    return laid
