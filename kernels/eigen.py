@@ -1,7 +1,7 @@
 """The largest eigenvalues of a tridiagonal matrix by bisection, and their eigenvectors.
 
 With `tridiagonal` this is the partial SVD: the left singular vectors of X are the eigenvectors of
-XXᵀ. Work goes four eigenvalues at a time, to keep the processor's pipelines full.
+XXᵀ. Work goes five eigenvalues at a time, to keep the processor's pipelines full.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,12 @@ from rpe_fast.kernels.lanes import (
     anywhere,
     as_number,
     bits_of,
+    count_ones,
     fma,
+    from_bits,
     maximum,
+    registers,
+    shift_in,
     splat,
     sqrt,
     view,
@@ -24,11 +28,11 @@ from rpe_fast.kernels.lanes import (
 from rpe_fast.kernels.tridiagonal import Tridiagonal
 
 HALVINGS = 40
-_RESCALE_EVERY = 15  # a term shrinks by 1e-18 at worst, so 15 of them cannot underflow
+VALUES_AT_ONCE = 5
+# A row doubles a minor at most, and shrinks it by 1e-18 at worst: 30 of them keep it in range.
+_FIRST_MINOR, _RESCALE_EVERY = 1e280, 30
 _TOLERANCE = 1e-13
 _MOST_ITERATIONS = 6
-
-Four = tuple[Vec, Vec, Vec, Vec]
 
 
 class InverseIteration(NamedTuple):
@@ -43,66 +47,77 @@ class InverseIteration(NamedTuple):
 
 
 @inline
-def count_above(form: Tridiagonal, size: int, x0: Vec, x1: Vec, x2: Vec, x3: Vec) -> Four:
-    """How many eigenvalues exceed each x: the sign changes along the leading minors of xI - T."""
-    p0 = p1 = p2 = p3 = splat(1.0)
-    q0 = q1 = q2 = q3 = splat(0.0)
-    c0 = c1 = c2 = c3 = bits_of(q0)
+def count_above(form: Tridiagonal, size: int, trials: Vectors, width: int, counts: Vectors) -> None:
+    """How many eigenvalues exceed each trial x: the sign changes along the minors of xI - T."""
+    minors, before, signs = registers(), registers(), registers()
+    for k in range(width):
+        minors[k], before[k], counts[k] = _FIRST_MINOR, 0.0, 0.0
     for start in range(0, size, _RESCALE_EVERY):
-        if start:
-            s0, s1 = 1.0 / (abs(p0) + abs(q0)), 1.0 / (abs(p1) + abs(q1))
-            s2, s3 = 1.0 / (abs(p2) + abs(q2)), 1.0 / (abs(p3) + abs(q3))
-            p0, q0, p1, q1 = p0 * s0, q0 * s0, p1 * s1, q1 * s1
-            p2, q2, p3, q3 = p2 * s2, q2 * s2, p3 * s3, q3 * s3
-        for i in range(start, min(start + _RESCALE_EVERY, size)):
+        stop = min(start + _RESCALE_EVERY, size)
+        for k in range(width):
+            signs[k] = from_bits(bits_of(minors[k]) >> 63)
+        for i in range(start, stop):
             d, e = form.diagonal[i], -form.squares[i]
-            p0, q0, p1, q1 = fma(x0 - d, p0, e * q0), p0, fma(x1 - d, p1, e * q1), p1
-            p2, q2, p3, q3 = fma(x2 - d, p2, e * q2), p2, fma(x3 - d, p3, e * q3), p3
-            c0, c1 = (
-                c0 + ((bits_of(p0) ^ bits_of(q0)) >> 63),
-                c1 + ((bits_of(p1) ^ bits_of(q1)) >> 63),
-            )
-            c2, c3 = (
-                c2 + ((bits_of(p2) ^ bits_of(q2)) >> 63),
-                c3 + ((bits_of(p3) ^ bits_of(q3)) >> 63),
-            )
-    return as_number(c0), as_number(c1), as_number(c2), as_number(c3)
+            for k in range(width):
+                minors[k], before[k] = fma(trials[k] - d, minors[k], e * before[k]), minors[k]
+                signs[k] = from_bits(shift_in(bits_of(signs[k]), bits_of(minors[k])))
+        for k in range(width):
+            changes = (bits_of(signs[k]) ^ (bits_of(signs[k]) >> 1)) & ((1 << stop - start) - 1)
+            counts[k] += as_number(count_ones(changes))
+            if stop < size:
+                shrink = 1.0 / (abs(minors[k]) + abs(before[k]))
+                minors[k] = minors[k] * shrink * _FIRST_MINOR
+                before[k] = before[k] * shrink * _FIRST_MINOR
 
 
 @stage
 def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
-    """Put eigenvalues `first` to `first + 3`, counted from the largest, in `values[:4]`.
+    """Put five eigenvalues in `values`, from number `first` on, counted from the largest.
 
     Each is good to 2**-HALVINGS. A negative one comes out as nearly 0.
     """
     # An irrational start keeps the trials off the eigenvalues of matrices of round numbers.
-    step = 0.5011872336272722
-    x0 = x1 = x2 = x3 = splat(step)
+    step, trials, counts = 0.5011872336272722, registers(), registers()
+    for k in range(VALUES_AT_ONCE):
+        trials[k] = step
     for _ in range(HALVINGS - 1):
         step *= 0.5
-        c0, c1, c2, c3 = count_above(form, size, x0, x1, x2, x3)
-        x0, x1 = x0 + where(c0 > first, step, -step), x1 + where(c1 > first + 1, step, -step)
-        x2, x3 = x2 + where(c2 > first + 2, step, -step), x3 + where(c3 > first + 3, step, -step)
-    values[0], values[1], values[2], values[3] = x0, x1, x2, x3
+        count_above(form, size, trials, VALUES_AT_ONCE, counts)
+        for k in range(VALUES_AT_ONCE):
+            trials[k] += where(counts[k] > first + k, step, -step)
+    for k in range(VALUES_AT_ONCE):
+        values[k] = trials[k]
 
 
 @inline
-def _orthonormalize(vectors: Vectors, size: int, k: int) -> None:
-    """Gram-Schmidt on column k against those before it."""
-    column = view(vectors, 0, k)
-    for j in range(k + 1):
+def _dot(first: Vectors, second: Vectors, size: int) -> Vec:
+    """The product of two columns. Both have a zero after their end."""
+    even, odd = splat(0.0), splat(0.0)
+    for i in range(0, size, 2):
+        even, odd = (
+            fma(first[i, 0], second[i, 0], even),
+            fma(first[i + 1, 0], second[i + 1, 0], odd),
+        )
+    total: Vec = even + odd
+    return total
+
+
+@inline
+def _orthonormalize(vectors: Vectors, size: int, k: int) -> Mask:
+    """Gram-Schmidt on column k against those before it. Returns where little of it was left."""
+    column, removed = view(vectors, 0, k), splat(0.0)
+    for j in range(k):
         other = view(vectors, 0, j)
-        even, odd = splat(0.0), splat(0.0)
-        for i in range(0, size, 2):
-            even = fma(column[i, 0], other[i, 0], even)
-            odd = fma(column[i + 1, 0], other[i + 1, 0], odd)
-        product = even + odd
-        if j < k:
-            for i in range(size):
-                column[i, 0] = fma(-product, other[i, 0], column[i, 0])
-    shrink = where(product > 0.0, 1.0 / sqrt(product), 0.0)
+        product = _dot(column, other, size)
+        removed = fma(product, product, removed)
+        for i in range(size):
+            column[i, 0] = fma(-product, other[i, 0], column[i, 0])
+    left = _dot(column, column, size)
+    shrink = where(left > 0.0, 1.0 / sqrt(left), 0.0)
     for i in range(size):
         column[i, 0] = column[i, 0] * shrink
+    cancelled: Mask = left < 1e-4 * removed
+    return cancelled
 
 
 @stage
@@ -138,14 +153,16 @@ def eigenvectors(
         for i in range(size - 1, -1, -1):
             for k in range(count):
                 trial[i, k] = fma(-beside[i + 1], trial[i + 1, k], trial[i, k]) * pivots[i, k]
-        for k in range(count):
-            _orthonormalize(trial, size, k)
         if iteration == 0:
             continue
 
         worst = splat(0.0)
         for k in range(count):
-            wanted, above, error = rank > k, splat(0.0), splat(0.0)
+            wanted, above, error = (
+                rank > k,
+                splat(0.0),
+                where(_orthonormalize(trial, size, k), 1.0, 0.0),
+            )
             for i in range(size):
                 entry = trial[i, k]
                 image = fma(diagonal[i] - values[k], entry, beside[i + 1] * trial[i + 1, k])

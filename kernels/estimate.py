@@ -2,7 +2,7 @@
 
 import math
 
-from rpe_fast.kernels.jit import stage
+from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.l1 import l1_fit
 from rpe_fast.kernels.lanes import (
     LANES,
@@ -17,7 +17,6 @@ from rpe_fast.kernels.lanes import (
     where,
 )
 from rpe_fast.kernels.masked import project_masked
-from rpe_fast.kernels.projection import project
 from rpe_fast.kernels.settings import Settings
 from rpe_fast.kernels.workspace import MAGNITUDE, RANK, Extras, Model, Projector
 
@@ -48,20 +47,24 @@ def _project_l1(
         put(results, 0, lane, total)
 
 
-@stage
+@inline
 def estimate(
     settings: Settings,
     x: Vectors,
+    step: int,
     count: int,
     wanted: Mask,
     model: Model,
     projector: Projector,
     extras: Extras | None,
 ) -> tuple[Vec, Vec]:
-    """The estimate for the window `x` (less the level) and its leverage, in the lanes wanted."""
-    value, leverage, worst = project(settings, x, count, projector)
+    """The estimate for the window `x` (less the level) and its leverage, in the lanes wanted.
+
+    It starts from what `project` left for `step`, and spoils what it left for step 0.
+    """
+    value, leverage = projector.estimates[step], projector.leverages[step]
     reach = _CANCELLATION * (model.memory[MAGNITUDE] + abs(value))
-    doubtful = wanted & ~(present(value) & (worst <= reach + 1e-300))
+    doubtful = wanted & ~(present(value) & (projector.picked[step, 0] <= reach + 1e-300))
     if anywhere(doubtful):
         careful, its_leverage = project_masked(settings, x, count, model, projector)
         value, leverage = where(doubtful, careful, value), where(doubtful, its_leverage, leverage)

@@ -16,10 +16,10 @@ from rpe_fast.kernels.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.selection import order_statistic, sort
+from rpe_fast.kernels.selection import INFINITY, order_statistic, sort
 from rpe_fast.kernels.settings import ELEMENTWISE, Settings
 from rpe_fast.kernels.solve import eliminate
-from rpe_fast.kernels.training import INFINITY, Sample, round_up
+from rpe_fast.kernels.training import Sample, round_up
 from rpe_fast.kernels.workspace import Extras, Trainer
 
 # Outliers are clipped to this many times the trimmed series' magnitude: for the elements just to

@@ -81,7 +81,7 @@ def fit(
     rank, left = top_subspace(settings, due, trainer)
 
     noise = left / maximum(window - rank, 1.0)
-    for k in range((settings.max_rank + 3) & ~3):
+    for k in range(settings.max_rank):
         ridge = where(rank > k, noise / maximum(trainer.eigenvalues[k], 1e-12), splat(0.0))
         model.ridge[k] = where(due, ridge, model.ridge[k])
         for i in range(window):

@@ -87,6 +87,11 @@ def view(table: Vectors, row: int, column: int = 0) -> Any:
     """The same table with `table[row, column]` as its first entry."""
 
 
+@emitted_by(lowering.registers)
+def registers() -> Any:
+    """A table of 8 by 8 on the stack. It becomes registers where its loops have constant bounds."""
+
+
 @emitted_by(lowering.get)
 def get(table: Vectors, index: int, lane: int) -> Any:
     """One lane of `table[index]`."""
@@ -100,6 +105,24 @@ def put(table: Vectors, index: int, lane: int, value: float) -> None:
 @emitted_by(lowering.gather)
 def gather(table: Vectors, index: Bits) -> Any:
     """Each lane's entry at that lane's own index."""
+
+
+@emitted_by(lowering.fetch)
+def fetch(table: Vectors, places: Vectors) -> Any:
+    """`gather`, where `places[0]` holds the bits of `LANES` times the index.
+
+    Indices come out of memory at half the cost of taking a register apart.
+    """
+
+
+@emitted_by(lowering.shift_in)
+def shift_in(bits: Bits, source: Bits) -> Any:
+    """`bits` moved up by one, with the top bit of `source` as the new lowest."""
+
+
+@emitted_by(lowering.count_ones)
+def count_ones(bits: Bits) -> Any:
+    """How many bits are set."""
 
 
 @emitted_by(lowering.splat)
@@ -120,6 +143,16 @@ def minimum(first: Vec | float, second: Vec | float) -> Any:
 @emitted_by(lowering.choose(">"))
 def maximum(first: Vec | float, second: Vec | float) -> Any:
     """The larger; `second` where either is NaN."""
+
+
+@emitted_by(lowering.choose_key("<"))
+def lower_key(first: Vec, second: Vec) -> Any:
+    """`minimum`, where -1 is the only negative number and NaN may go either way."""
+
+
+@emitted_by(lowering.choose_key(">"))
+def higher_key(first: Vec, second: Vec) -> Any:
+    """`maximum`, on the same terms."""
 
 
 @emitted_by(lowering.later)

@@ -169,13 +169,37 @@ def _view(call: Call) -> Any:
     return moved
 
 
-def _gather(call: Call) -> Any:
+def _collect(call: Call, address_of: Callable[[int], Any]) -> Any:
+    """Eight plain loads, which beat AMD's gather instruction."""
     builder, result = call.builder, _VEC(ir.Undefined)
     for lane in range(LANES):
-        index = builder.extract_element(call.values[1], _INT32(lane))
-        value = builder.load(call.element(index, _INT(lane)))
-        result = builder.insert_element(result, value, _INT32(lane))
+        result = builder.insert_element(result, builder.load(address_of(lane)), _INT32(lane))
     return result
+
+
+def _gather(call: Call) -> Any:
+    def address(lane: int) -> Any:
+        return call.element(call.builder.extract_element(call.values[1], _INT32(lane)), _INT(lane))
+
+    return _collect(call, address)
+
+
+def _fetch(call: Call) -> Any:
+    builder = call.builder
+    places = builder.bitcast(builder.extract_value(call.values[1], 0), _INT.as_pointer())
+
+    def address(lane: int) -> Any:
+        place = builder.load(builder.gep(places, [_INT(lane)], True))
+        return builder.gep(call.element(_INT(0), _INT(lane)), [place], True)
+
+    return _collect(call, address)
+
+
+def _registers(call: Call) -> Any:
+    with call.builder.goto_entry_block():
+        start = call.builder.alloca(_VEC, 64)
+    fields = [start, _INT(8), _INT(64)]
+    return cgutils.pack_struct(call.builder, fields[: len(_FIELDS)])
 
 
 def _put(call: Call) -> None:
@@ -195,6 +219,16 @@ view: Emitter = (vectors_type, _view)
 get: Emitter = (types.float64, lambda c: c.builder.load(c.element(c.scalar(1), c.scalar(2))))
 put: Emitter = (types.none, _put)
 gather: Emitter = (vec_type, _gather)
+fetch: Emitter = (vec_type, _fetch)
+shift_in: Emitter = (
+    bits_type,
+    lambda c: c.intrinsic(f"fshl.v{LANES}i64", c.values[0].type, *c.values, c.spread(_INT(1))),
+)
+count_ones: Emitter = (
+    bits_type,
+    lambda c: c.intrinsic(f"ctpop.v{LANES}i64", c.values[0].type, *c.values),
+)
+registers: Emitter = (vectors_type, _registers)
 splat: Emitter = (vec_type, lambda c: c.wide(0))
 where: Emitter = (vec_type, lambda c: c.builder.select(c.wide(0, mask_type), c.wide(1), c.wide(2)))
 present: Emitter = (mask_type, lambda c: c.builder.fcmp_ordered("ord", c.wide(0), c.wide(0)))
@@ -213,6 +247,22 @@ def choose(comparison: str) -> Emitter:
         first, second = call.wide(0), call.wide(1)
         wins = call.builder.fcmp_ordered(comparison, first, second)
         return call.builder.select(wins, first, second)
+
+    return vec_type, emit
+
+
+def choose_key(comparison: str) -> Emitter:
+    """`choose` as integers with AVX-512, which spares the units that multiply."""
+
+    def emit(call: Call) -> Any:
+        if "+avx512f" not in call.context.codegen().magic_tuple()[2]:
+            return choose(comparison)[1](call)
+        builder = call.builder
+        first, second = (
+            builder.bitcast(value, ir.VectorType(_INT, LANES)) for value in call.values
+        )
+        wins = builder.icmp_signed(comparison, first, second)
+        return builder.bitcast(builder.select(wins, first, second), _VEC)
 
     return vec_type, emit
 

@@ -12,17 +12,18 @@ from rpe_fast.kernels.lanes import (
     maximum,
     minimum,
     present,
+    registers,
     splat,
-    view,
     where,
 )
-from rpe_fast.kernels.projection import error_keys
+from rpe_fast.kernels.projection import rank_errors
 from rpe_fast.kernels.selection import pick_largest
-from rpe_fast.kernels.settings import Settings
+from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, Settings
 from rpe_fast.kernels.solve import eliminate, inverse_form, substitute_back
 from rpe_fast.kernels.workspace import RANK, Model, Projector
 
 _LEAST_RIDGE = 1e-12
+_SUMS_AT_ONCE = COLUMNS_AT_ONCE // 2
 
 
 @stage
@@ -30,17 +31,17 @@ def _normal_equations(
     x: Vectors, span: int, count: int, prior: Vec, model: Model, projector: Projector
 ) -> None:
     """Factor VᵀV over the kept points, with Vᵀx and the tail as its right-hand sides."""
-    system, kept = projector.system, projector.kept
+    system, kept, sums = projector.system, projector.kept, registers()
     for row in range(count + 1):
-        for k in range(0, min(row + 1, count), 4):
-            s0 = s1 = s2 = s3 = splat(0.0)
+        for start in range(0, min(row + 1, count), _SUMS_AT_ONCE):
+            for k in range(_SUMS_AT_ONCE):
+                sums[k] = splat(0.0)
             for i in range(span):
                 factor = where(kept[i] > 0.0, projector.basis[i, row] if row < count else x[i], 0.0)
-                v = view(projector.basis, i, k)
-                s0, s1 = fma(factor, v[0], s0), fma(factor, v[1], s1)
-                s2, s3 = fma(factor, v[2], s2), fma(factor, v[3], s3)
-            out = view(system, row, k)
-            out[0], out[1], out[2], out[3] = s0, s1, s2, s3
+                for k in range(_SUMS_AT_ONCE):
+                    sums[k] = fma(factor, projector.basis[i, start + k], sums[k])
+            for k in range(_SUMS_AT_ONCE):
+                system[row, start + k] = sums[k]
     for k in range(count):
         system[k, k] = system[k, k] + maximum(prior * model.ridge[k], _LEAST_RIDGE)
         system[count + 1, k] = projector.tail[k]
@@ -65,7 +66,7 @@ def project_masked(
     if settings.outliers:
         _normal_equations(x, span, count, prior, model, projector)
         substitute_back(projector.system, count, count, projector.coefficients)
-        error_keys(x, span, count, projector)
+        rank_errors(x, span, count, projector.coefficients, projector, projector.picked)
         for i in range(span):
             keys[i] = kept[i] = where(kept[i] > 0.0, keys[i], -1.0)
         pick_largest(keys, span, settings.outliers, projector.picked)

@@ -1,159 +1,130 @@
 """The robust projection of a window (Algorithm 2), and its estimate of the newest point.
 
-With e = Qx the errors of the plain projection and S the indices of the largest, least squares
-without the rows S equals the plain projection of x - z, where z is zero outside S and
-Q[S, S] z[S] = e[S]. So a window costs two O(window × rank) products and a solve the size of S.
+A window costs two O(window × rank) products, a = Vᵀx and e = x - Va, and the small solve in
+`outliers` that takes the largest of the errors e out of the estimate.
 """
 
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
-    Bits,
-    Vec,
     Vectors,
+    bits_of,
     fma,
-    gather,
-    later,
-    minimum,
+    registers,
     splat,
-    sqrt,
     view,
 )
+from rpe_fast.kernels.outliers import drop_outliers
 from rpe_fast.kernels.selection import (
     PICKS_AT_ONCE,
-    key_error,
-    key_index,
     make_key,
+    no_picks,
+    offer,
     pick_largest,
     tag_mask,
 )
-from rpe_fast.kernels.settings import Settings
-from rpe_fast.kernels.solve import eliminate, inverse_form
+from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, WINDOWS_AT_ONCE, Settings
 from rpe_fast.kernels.workspace import Projector
-
-_LEAST_PIVOT = 1e-11  # dropping a row with a smaller pivot would lose rank, so that row is kept
-_MOST_LEVERAGE = 0.99  # of a held-out point; beyond it the estimate is shrunk
 
 
 @stage
-def prepare(settings: Settings, basis: Vectors, count: int, projector: Projector) -> None:
-    """Derive the projector from the first `count` columns of the basis (a multiple of 4).
-
-    Without its last row u, the basis A has AᵀA = I - uuᵀ, so A(I + cuuᵀ) is orthonormal for
-    c = (1/√(1 - |u|²) - 1)/|u|².
-    """
-    span, newest = settings.span, view(basis, settings.window - 1)
-    stretch, lift = splat(0.0), splat(1.0)
-    if span < settings.window:
-        leverage = splat(0.0)
-        for k in range(count):
-            leverage = fma(newest[k], newest[k], leverage)
-        root = sqrt(1.0 - minimum(leverage, _MOST_LEVERAGE))
-        stretch, lift = 1.0 / (root * (1.0 + root)), 1.0 / root
-    for k in range(count):
-        projector.tail[k] = newest[k] * lift
-    for i in range(span):
-        row, along, weight = view(projector.basis, i), splat(0.0), splat(0.0)
-        for k in range(count):
-            along = fma(basis[i, k], newest[k], along)
-        for k in range(count):
-            row[k] = fma(along * stretch, newest[k], basis[i, k])
-            weight = fma(row[k], projector.tail[k], weight)
-        projector.weights[i] = weight
-        packed = view(projector.complement, i * (i + 1) // 2)
-        for j in range(i + 1):
-            packed[j] = splat(1.0 if j == i else 0.0)
-        for k in range(0, count, 4):
-            a0, a1, a2, a3 = -row[k], -row[k + 1], -row[k + 2], -row[k + 3]
-            for j in range(i + 1):
-                b = view(projector.basis, j, k)
-                packed[j] = fma(a3, b[3], fma(a2, b[2], fma(a1, b[1], fma(a0, b[0], packed[j]))))
-
-
-@inline
-def error_keys(x: Vectors, span: int, count: int, projector: Projector) -> None:
-    """The keys of x - Va, for the coefficients a in the projector."""
-    source, keys, mask = x, projector.keys, tag_mask(span)
-    for k in range(0, count - 4, 4):
-        a = view(projector.coefficients, k)
-        a0, a1, a2, a3 = -a[0], -a[1], -a[2], -a[3]
+def _coefficients(x: Vectors, span: int, count: int, projector: Projector) -> None:
+    """a = Vᵀx for three windows in a row. Two columns at a time fit AVX2's registers too."""
+    sums = registers()
+    for k in range(0, count, 2):
+        for shift in range(WINDOWS_AT_ONCE):
+            sums[shift, 0] = sums[shift, 1] = splat(0.0)
         for i in range(span):
             v = view(projector.basis, i, k)
-            keys[i] = fma(a3, v[3], fma(a2, v[2], fma(a1, v[1], fma(a0, v[0], source[i]))))
-        source = keys
-    a = view(projector.coefficients, count - 4)
-    a0, a1, a2, a3 = -a[0], -a[1], -a[2], -a[3]
+            for shift in range(WINDOWS_AT_ONCE):
+                sums[shift, 0] = fma(v[0], x[i + shift], sums[shift, 0])
+                sums[shift, 1] = fma(v[1], x[i + shift], sums[shift, 1])
+        for shift in range(WINDOWS_AT_ONCE):
+            a = view(projector.coefficients, shift, k)
+            a[0], a[1] = sums[shift, 0], sums[shift, 1]
+
+
+@stage
+def _lone_coefficients(x: Vectors, span: int, count: int, projector: Projector) -> None:
+    """a = Vᵀx for one window."""
+    sums = registers()
+    for start in range(0, count, COLUMNS_AT_ONCE):
+        for k in range(COLUMNS_AT_ONCE):
+            sums[k] = splat(0.0)
+        for i in range(span):
+            for k in range(COLUMNS_AT_ONCE):
+                sums[k] = fma(projector.basis[i, start + k], x[i], sums[k])
+        for k in range(COLUMNS_AT_ONCE):
+            projector.coefficients[start + k] = sums[k]
+
+
+@inline
+def _rank_errors(
+    x: Vectors, span: int, count: int, width: int, a: Vectors, projector: Projector, picked: Vectors
+) -> None:
+    """The products and the comparisons run on different units, so one loop hides one of them."""
+    held, best, mask = registers(), registers(), tag_mask(span)
+    for k in range(width):
+        held[k] = -a[k] if k < count else splat(0.0)
+    no_picks(best)
+    key, tag = splat(-1.0), bits_of(splat(0.0))
     for i in range(span):
-        v = view(projector.basis, i, count - 4)
-        error = fma(a3, v[3], fma(a2, v[2], fma(a1, v[1], fma(a0, v[0], source[i]))))
-        keys[i] = make_key(error, i, mask)
+        v = view(projector.basis, i)
+        even, odd = fma(held[0], v[0], x[i]), held[1] * v[1]
+        for k in range(2, width, 2):
+            even, odd = fma(held[k], v[k], even), fma(held[k + 1], v[k + 1], odd)
+        offer(best, key)
+        projector.keys[i] = key = make_key(even + odd, tag, mask)
+        tag += 1
+    offer(best, key)
+    for place in range(PICKS_AT_ONCE):
+        picked[place] = best[place]
 
 
-@inline
-def _plain(x: Vectors, span: int, count: int, projector: Projector) -> tuple[Vec, Vec]:
-    """a = Vᵀx. Returns the plain estimate t·a and its leverage t·t."""
-    estimate, leverage = splat(0.0), splat(0.0)
-    for k in range(0, count, 4):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
-        if span % 2:
-            v, even = view(projector.basis, 0, k), x[0]
-            a0, a1, a2, a3 = v[0] * even, v[1] * even, v[2] * even, v[3] * even
-        for i in range(span % 2, span, 2):
-            v, even = view(projector.basis, i, k), x[i]
-            a0, a1 = fma(v[0], even, a0), fma(v[1], even, a1)
-            a2, a3 = fma(v[2], even, a2), fma(v[3], even, a3)
-            v, odd = view(projector.basis, i + 1, k), x[i + 1]
-            b0, b1 = fma(v[0], odd, b0), fma(v[1], odd, b1)
-            b2, b3 = fma(v[2], odd, b2), fma(v[3], odd, b3)
-        a = view(projector.coefficients, k)
-        a[0], a[1], a[2], a[3] = a0 + b0, a1 + b1, a2 + b2, a3 + b3
-        for j in range(4):
-            t = projector.tail[k + j]
-            estimate, leverage = fma(t, a[j], estimate), fma(t, t, leverage)
-    return estimate, leverage
+@stage
+def rank_errors(
+    x: Vectors, span: int, count: int, a: Vectors, projector: Projector, picked: Vectors
+) -> None:
+    """Put the keys of the errors x - Va in the projector, and the largest five in `picked`.
 
-
-@inline
-def _packed_row(index: Bits) -> Bits:
-    small = index & 1023  # lets the compiler use a 32-bit multiply
-    return (small * small + small) >> 1
-
-
-@inline
-def _correction(span: int, outliers: int, projector: Projector) -> tuple[Vec, Vec]:
-    """What dropping the worst points takes from the estimate, w[S]·z, and adds to its leverage."""
-    picked, system, mask = projector.picked, projector.system, tag_mask(span)
-    pick_largest(projector.keys, span, outliers, picked)
-    for a in range(outliers):
-        index = key_index(picked[a], mask)
-        system[outliers, a] = key_error(picked[a], mask)
-        system[outliers + 1, a] = gather(projector.weights, index)
-        for b in range(a + 1):
-            other = key_index(picked[b], mask)
-            entry = later(_packed_row(index) + other, _packed_row(other) + index)
-            system[a, b] = gather(projector.complement, entry)
-    eliminate(system, outliers, outliers + 2, _LEAST_PIVOT)
-    errors, weights = outliers, outliers + 1
-    return (
-        inverse_form(system, outliers, weights, errors),
-        inverse_form(system, outliers, weights, weights),
-    )
-
-
-@inline
-def project(
-    settings: Settings, x: Vectors, count: int, projector: Projector
-) -> tuple[Vec, Vec, Vec]:
-    """The estimate of the newest point, its leverage, and the size of the largest error.
-
-    Leverage is the estimate's variance over that of the noise. All is NaN where x has a NaN.
+    Spare columns are zero and add nothing, so a lane's keys are the same for any `count`.
     """
-    span, outliers = settings.span, settings.outliers
-    estimate, leverage = _plain(x, span, count, projector)
-    if outliers == 0:
-        return estimate, leverage, splat(0.0)
-    error_keys(x, span, count, projector)
-    if outliers == PICKS_AT_ONCE:  # the usual count gets its loops unrolled
-        taken, added = _correction(span, PICKS_AT_ONCE, projector)
+    for k in range(COLUMNS_AT_ONCE, count, 2):
+        for i in range(span):
+            v = view(projector.basis, i, k)
+            projector.keys[i] = fma(-a[k + 1], v[1], fma(-a[k], v[0], x[i]))
+        x = projector.keys
+    if count <= 4:
+        _rank_errors(x, span, count, 4, a, projector, picked)
+    elif count <= 8:
+        _rank_errors(x, span, count, 8, a, projector, picked)
     else:
-        taken, added = _correction(span, outliers, projector)
-    return estimate - taken, leverage + added, projector.picked[0]
+        _rank_errors(x, span, count, COLUMNS_AT_ONCE, a, projector, picked)
+
+
+@stage
+def project(settings: Settings, x: Vectors, steps: int, count: int, projector: Projector) -> None:
+    """Project the windows that start at `x[0]` to `x[steps - 1]`, on an even `count` of columns.
+
+    The projector gets each one's estimate of its newest point, NaN where the window has a NaN;
+    that estimate's leverage, which is its variance over that of the noise; and its picks.
+    V and Q do not fit the first cache together, so all the work with V comes first.
+    """
+    span, outliers, tail = settings.span, settings.outliers, projector.tail
+    leverage = splat(0.0)
+    for k in range(count):
+        leverage = fma(tail[k], tail[k], leverage)
+    for step in range(steps):
+        window, picked = view(x, step), view(projector.picked, step)
+        if settings.repair:
+            _lone_coefficients(window, span, count, projector)
+        elif step % WINDOWS_AT_ONCE == 0:
+            _coefficients(window, span, count, projector)
+        a, estimate = view(projector.coefficients, step % WINDOWS_AT_ONCE), splat(0.0)
+        for k in range(count):
+            estimate = fma(tail[k], a[k], estimate)
+        projector.estimates[step], projector.leverages[step], picked[0] = estimate, leverage, 0.0
+        if outliers:
+            rank_errors(window, span, count, a, projector, picked)
+        if outliers > PICKS_AT_ONCE:
+            pick_largest(projector.keys, span, outliers, picked)
+    drop_outliers(span, outliers, steps, projector)

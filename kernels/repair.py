@@ -8,8 +8,7 @@ A limit that stood still would let one wrong repair cause the next, and so on wi
 
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import Mask, Vec, Vectors, maximum, present, splat, where
-from rpe_fast.kernels.selection import order_statistic, sort
-from rpe_fast.kernels.training import INFINITY
+from rpe_fast.kernels.selection import INFINITY, order_statistic, sort
 from rpe_fast.kernels.workspace import REPAIR_LIMIT, REPAIR_RUN
 
 _QUANTILE = 0.95

@@ -13,7 +13,8 @@ from rpe_fast.kernels.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.projection import prepare
+from rpe_fast.kernels.projection import project
+from rpe_fast.kernels.projector import prepare
 from rpe_fast.kernels.repair import renew_limit, to_repair
 from rpe_fast.kernels.scale import judge, reseed
 from rpe_fast.kernels.settings import Settings
@@ -44,7 +45,8 @@ def _seed_errors(
         for i in range(window):
             x[i] = work.tape[SEEN, head - back + i] - level
         wanted, newest = first & (held >= back), head - back + window - 1
-        value, _ = estimate(settings, x, count, wanted, work.model, work.projector, extras)
+        project(settings, x, 1, count, work.projector)
+        value, _ = estimate(settings, x, 0, count, wanted, work.model, work.projector, extras)
         work.tape[ERRORS, newest] = where(
             wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest]
         )
@@ -73,7 +75,7 @@ def score_round(
         block.expected[step] = NAN
     if not anywhere(scoring > 0.0):
         return False
-    count = max((largest(memory[RANK]) + 3) & ~3, 4)
+    count = (largest(memory[RANK]) + 1) & ~1
     if changed or anywhere(due):
         prepare(settings, model.basis, count, work.projector)
     if settings.repair and anywhere(due):
@@ -84,10 +86,15 @@ def score_round(
     level, centred = memory[LEVEL], block.centred
     for i in range(window - 1 + steps):
         centred[i] = now[i - window + 1] - level
+    if not settings.repair:
+        project(settings, centred, largest(scoring), count, work.projector)
     for step in range(largest(scoring)):
-        live, x = scoring > step, view(centred, step)
+        live, x, slot = scoring > step, view(centred, step), step
         known = live & present(now[step])
-        value, _ = estimate(settings, x, count, live, model, work.projector, extras)
+        if settings.repair:  # a window is not final until the step before it has been judged
+            project(settings, x, 1, count, work.projector)
+            slot = 0
+        value, _ = estimate(settings, x, slot, count, live, model, work.projector, extras)
         error, expected = abs(x[window - 1] - value), value + level
         scale = judge(memory, error, maximum(abs(now[step]), abs(expected)), known)
         block.expected[step] = where(live, expected + 0.0, NAN)

@@ -10,13 +10,17 @@ from rpe_fast.kernels.lanes import (
     floor,
     from_bits,
     gather,
+    higher_key,
+    lower_key,
     maximum,
     minimum,
+    registers,
     splat,
     where,
 )
 
 PICKS_AT_ONCE = 5
+INFINITY = float("inf")
 _MAGNITUDE = (1 << 63) - 1
 
 
@@ -67,14 +71,14 @@ def tag_mask(window: int) -> int:
 
 
 @inline
-def make_key(error: Vec, index: int, mask: int) -> Vec:
+def make_key(error: Vec, index: Bits, mask: int) -> Vec:
     """A float that orders as |error| does, and carries the index and sign in its lowest bits.
 
     Keys differ for different indices, so ties need no care. Up to a window of 32 the error keeps
     46 bits, and at 512 it keeps 42.
     """
     bits = bits_of(error)
-    key: Vec = from_bits((bits & (_MAGNITUDE ^ mask)) | (bits >> 63) | (2 * index))
+    key: Vec = from_bits((bits & (_MAGNITUDE ^ mask)) | (bits >> 63) | (index + index))
     return key
 
 
@@ -94,23 +98,29 @@ def key_error(key: Vec, mask: int) -> Vec:
 
 
 @inline
+def no_picks(best: Vectors) -> None:
+    """Start a list of the best five keys."""
+    for place in range(PICKS_AT_ONCE):
+        best[place] = splat(-1.0)
+
+
+@inline
+def offer(best: Vectors, key: Vec) -> None:
+    """Run a key down the best five so far, along a chain of minima and maxima."""
+    for place in range(PICKS_AT_ONCE):
+        best[place], key = higher_key(key, best[place]), lower_key(key, best[place])
+
+
+@stage
 def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> None:
     """The `count` largest keys, largest first, as `np.argpartition` would choose them.
 
-    Each key runs down a chain of minima and maxima that holds the best five so far. `picked` is
-    filled to a multiple of five, and `keys` is spoiled when `count` is over five.
+    `picked` is filled to a multiple of five.
     """
+    best, ceiling = registers(), splat(INFINITY)
     for start in range(0, count, PICKS_AT_ONCE):
-        if start:
-            for i in range(length):
-                keys[i] = where(keys[i] < picked[start - 1], keys[i], -1.0)
-        k0 = k1 = k2 = k3 = k4 = splat(-1.0)
+        no_picks(best)
         for i in range(length):
-            key = keys[i]
-            k0, key = maximum(key, k0), minimum(key, k0)
-            k1, key = maximum(key, k1), minimum(key, k1)
-            k2, key = maximum(key, k2), minimum(key, k2)
-            k3, key = maximum(key, k3), minimum(key, k3)
-            k4 = maximum(key, k4)
-        picked[start], picked[start + 1], picked[start + 2] = k0, k1, k2
-        picked[start + 3], picked[start + 4] = k3, k4
+            offer(best, where(keys[i] < ceiling, keys[i], -1.0))
+        for place in range(PICKS_AT_ONCE):
+            picked[start + place] = ceiling = best[place]

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from rpe_fast.kernels.jit import inline
+
 EIGENVALUE, SINGULAR, FROBENIUS, NOISE, FIXED = range(5)
 RANK_RULES = ("eigenvalue", "singular", "frobenius", "noise")
 
@@ -9,7 +11,15 @@ SIMPLE, ELEMENTWISE, COLUMNWISE = range(3)
 ESTIMATORS = ("simple", "elementwise", "columnwise")
 
 MOST_STEPS = 256  # in one round, however seldom the model is refitted
+COLUMNS_AT_ONCE = 10  # a basis is stored with zero columns up to a multiple of this
+WINDOWS_AT_ONCE = 3
 LARGEST_VALUE = 1e300  # values are clipped to this inside the model, so that sums stay finite
+
+
+@inline
+def padded(columns: int) -> int:
+    """The columns that a basis of so many is stored in."""
+    return max(-(-columns // COLUMNS_AT_ONCE), 1) * COLUMNS_AT_ONCE
 
 
 class Settings(NamedTuple):

@@ -1,6 +1,6 @@
 """From a Gram matrix to a basis: the rank rules, and the partial SVD put together."""
 
-from rpe_fast.kernels.eigen import bisect, count_above, eigenvectors
+from rpe_fast.kernels.eigen import VALUES_AT_ONCE, bisect, count_above, eigenvectors
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
@@ -10,11 +10,12 @@ from rpe_fast.kernels.lanes import (
     largest,
     maximum,
     minimum,
+    registers,
     splat,
     view,
     where,
 )
-from rpe_fast.kernels.settings import EIGENVALUE, FIXED, FROBENIUS, NOISE, Settings
+from rpe_fast.kernels.settings import EIGENVALUE, FIXED, FROBENIUS, NOISE, Settings, padded
 from rpe_fast.kernels.tridiagonal import reduce, reflect_back
 from rpe_fast.kernels.workspace import Trainer
 
@@ -65,10 +66,12 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     else:
         if rule != NOISE:
             cut = values[lead] * (1e-2 if rule == EIGENVALUE else 1e-4)
-        cut = maximum(cut, _RESOLVED)
-        rank = minimum(maximum(count_above(form, window, cut, cut, cut, cut)[0], lead), most)
+        trial, above = registers(), registers()
+        trial[0] = maximum(cut, _RESOLVED)
+        count_above(form, window, trial, 1, above)
+        rank = minimum(maximum(above[0], lead), most)
     rank = where(due & (form.scale[0] > 1e-100), rank, 0.0)
-    for k in range(4, largest(rank), 4):
+    for k in range(VALUES_AT_ONCE, largest(rank), VALUES_AT_ONCE):
         bisect(form, window, k, view(values, k))
 
     left = splat(0.0)
@@ -83,7 +86,7 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     count = largest(rank)
     eigenvectors(form, window, values, rank, count, trainer.iteration, trainer.vectors)
     for i in range(window):
-        for k in range(count, (most + 3) & ~3):
+        for k in range(count, padded(most)):
             trainer.vectors[i, k] = splat(0.0)
     reflect_back(trainer.gram, window, trainer.vectors, count)
     return rank, maximum(left, 0.0)

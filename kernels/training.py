@@ -18,12 +18,11 @@ from rpe_fast.kernels.lanes import (
     splat,
     where,
 )
-from rpe_fast.kernels.selection import median, order_statistic, sort
+from rpe_fast.kernels.selection import INFINITY, median, order_statistic, sort
 from rpe_fast.kernels.settings import Settings
 from rpe_fast.kernels.workspace import Trainer
 
 _EXPONENT = 0x7FF << 52
-INFINITY = float("inf")
 
 
 class Sample(NamedTuple):

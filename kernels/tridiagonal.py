@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from rpe_fast.kernels.jit import stage
-from rpe_fast.kernels.lanes import Vectors, fma, maximum, splat, sqrt, view, where
+from rpe_fast.kernels.lanes import Vectors, fma, maximum, registers, splat, sqrt, view, where
+
+_COLUMNS = 5
 
 
 class Tridiagonal(NamedTuple):
@@ -88,19 +90,18 @@ def reduce(matrix: Vectors, size: int, form: Tridiagonal) -> None:
 
 @stage
 def reflect_back(matrix: Vectors, size: int, vectors: Vectors, count: int) -> None:
-    """Turn `count` columns (a multiple of 4) of tridiagonal eigenvectors into the matrix's own."""
-    for k in range(0, count, 4):
-        d0 = d1 = d2 = d3 = splat(0.0)
+    """Turn `count` columns of tridiagonal eigenvectors into the matrix's own, five at a time."""
+    done, products = registers(), registers()
+    for start in range(0, count, _COLUMNS):
+        for k in range(_COLUMNS):
+            products[k] = 0.0
         for m in range(1, size + 1):
             # Finish reflector m - 1 while taking the products with reflector m.
             old, new = view(matrix, m - 1), view(matrix, min(m, size - 1))
-            x, weight = view(vectors, m - 1, k), new[m - 1]
-            n0, n1, n2, n3 = weight * x[0], weight * x[1], weight * x[2], weight * x[3]
+            for k in range(_COLUMNS):
+                done[k], products[k] = products[k], new[m - 1] * vectors[m - 1, start + k]
             for i in range(m - 1):
-                x, step, weight = view(vectors, i, k), -old[i], new[i]
-                x0, x1 = fma(step, d0, x[0]), fma(step, d1, x[1])
-                x2, x3 = fma(step, d2, x[2]), fma(step, d3, x[3])
-                x[0], x[1], x[2], x[3] = x0, x1, x2, x3
-                n0, n1 = fma(weight, x0, n0), fma(weight, x1, n1)
-                n2, n3 = fma(weight, x2, n2), fma(weight, x3, n3)
-            d0, d1, d2, d3 = n0, n1, n2, n3
+                x, step, weight = view(vectors, i, start), -old[i], new[i]
+                for k in range(_COLUMNS):
+                    x[k] = entry = fma(step, done[k], x[k])
+                    products[k] = fma(weight, entry, products[k])

@@ -10,7 +10,14 @@ from rpe_fast.kernels.eigen import InverseIteration
 from rpe_fast.kernels.hankel import LAGS_AT_ONCE
 from rpe_fast.kernels.lanes import LANES, Vectors
 from rpe_fast.kernels.selection import PICKS_AT_ONCE
-from rpe_fast.kernels.settings import ELEMENTWISE, MOST_STEPS, SIMPLE, Settings
+from rpe_fast.kernels.settings import (
+    ELEMENTWISE,
+    MOST_STEPS,
+    SIMPLE,
+    WINDOWS_AT_ONCE,
+    Settings,
+    padded,
+)
 from rpe_fast.kernels.tridiagonal import Tridiagonal
 
 # The entries of `Model.memory`. They open a stored record in this order, so add only at the end.
@@ -57,9 +64,12 @@ class Projector(NamedTuple):
     tail: Vectors  # t: the estimate of the newest point is t·a, for coefficients a of V
     weights: Vectors  # w = Vt: the same estimate as weights on the window
     complement: Vectors  # Q = I - VVᵀ, its lower triangle packed by rows
+    estimates: Vectors  # this and the next two have a row for each window
+    leverages: Vectors
+    picked: Vectors  # the keys of the largest errors
     coefficients: Vectors
     keys: Vectors
-    picked: Vectors
+    entries: Vectors  # of w and Q at the picks
     kept: Vectors
     system: Vectors
 
@@ -113,7 +123,7 @@ class Extras(NamedTuple):
 def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
     """A fresh workspace, and the extras if the settings call for them."""
     window, history = settings.window, settings.history
-    most = -(-settings.max_rank // 4) * 4
+    most = padded(settings.max_rank)
     unknowns = max(settings.outliers, most)
     tape_length = 2 * (history + MOST_STEPS)
     work = Workspace(
@@ -125,9 +135,14 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
             tail=Vectors(most),
             weights=Vectors(window),
             complement=Vectors(window * (window + 1) // 2),
-            coefficients=Vectors(most),
+            estimates=Vectors(MOST_STEPS),
+            leverages=Vectors(MOST_STEPS),
+            picked=Vectors(
+                MOST_STEPS, max(-(-settings.outliers // PICKS_AT_ONCE), 1) * PICKS_AT_ONCE
+            ),
+            coefficients=Vectors(WINDOWS_AT_ONCE, most),
             keys=Vectors(window),
-            picked=Vectors(settings.outliers + PICKS_AT_ONCE),
+            entries=Vectors(4, settings.outliers * (settings.outliers + 3) // 2 + 1),
             kept=Vectors(window),
             system=Vectors(unknowns + 2, unknowns),
         ),
@@ -137,12 +152,12 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
             gram=Vectors(window + LAGS_AT_ONCE, window | 1),
             pairs=Vectors(window + LAGS_AT_ONCE, window | 1),
             form=Tridiagonal.allocate(window),
-            eigenvalues=Vectors(most + 4),
+            eigenvalues=Vectors(most),
             iteration=InverseIteration.allocate(window, most),
             vectors=Vectors(window, most),
         ),
         block=Block(
-            centred=Vectors(window + MOST_STEPS),
+            centred=Vectors(window + MOST_STEPS + WINDOWS_AT_ONCE),
             expected=Vectors(MOST_STEPS),
             score=Vectors(MOST_STEPS),
             scale=Vectors(MOST_STEPS),
