@@ -50,11 +50,12 @@ def _thinned_as_read(
         stretch = (places / length[part["series"].to_numpy()]).astype(np.int64)
         return _extremes(part, stretch, _is_near(places, spared, CONTEXT_ROWS))
 
-    held = rows.clear().collect()
+    held, room = rows.clear().collect(), _ROWS_AT_ONCE
     for batch in rows.collect_batches():
         held.vstack(batch, in_place=True)
-        if len(held) > _ROWS_AT_ONCE:
+        if len(held) > room:
             held = thinned(held)
+            room = max(room, 2 * len(held))
     return held.lazy()
 
 

@@ -24,8 +24,8 @@ _WORDS = {
 _PER_EPOCH_UNIT = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _FORMATS = {"d": "%Y-%m-%d", "min": "%Y-%m-%d %H:%M", "s": "%Y-%m-%d %H:%M:%S"}
 _OFFSET = r"\d:\d\d.*(Z|[+-]\d\d(:?\d\d)?)\s*$"
-# The years 2 to 9998, which Python, Polars and a browser can all print in any zone.
-_PRINTABLE = (-6.21e16, 2.533e17)
+# The years 1 to 9999.
+_PRINTABLE = (-62_135_596_800e6, 253_402_300_799e6)
 
 
 @dataclass(frozen=True)

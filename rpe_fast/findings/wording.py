@@ -82,7 +82,8 @@ def events_text(ranking: Ranking, limit: int | None = None) -> str:
     cells = cells.with_columns(
         end=pl.when(is_same_day & end.str.contains(" ")).then(end.str.slice(11)).otherwise(end)
     )
-    which = f"The {len(cells):,} worst" if len(cells) < ranking.events else "Worst first"
+    some = "The worst" if len(cells) == 1 else f"The {len(cells):,} worst"
+    which = some if len(cells) < ranking.events else "Worst first"
     note = f" (start and end: {plain(axis.note)})" if axis.note else ""
     body = table(cells.columns, cells.rows(), right={"score", "rows", "value", "expected"})
     return f"{headline(ranking)}. {which}{note}:\n\n{body}"
@@ -98,7 +99,7 @@ def _pair(value: float | None, expected: float | None) -> tuple[str, str]:
     if value and expected:
         if 0 < (change := abs(value / expected - 1)) < 1:
             digits = min(max(digits, 2 + math.ceil(-math.log10(change))), _MOST_DIGITS)
-        if abs(expected) < _ROUNDING * abs(value):
+        if abs(expected) < _ROUNDING * min(abs(value), 1):
             expected = 0.0
     return _number(value, digits), _number(expected, digits)
 

@@ -103,7 +103,7 @@ function openEvent(event) {
   const run = `${cell("rows")} rows were flagged, from ${cell("start")} to ${row.dataset.end}.`;
   byId("title").textContent = event.name;
   byId("why").textContent =
-    `At ${row.dataset.peak} it was ${cell("value")} where ${cell("expected")} was expected: ` +
+    `At ${data.isDate ? "" : "time "}${row.dataset.peak} it was ${cell("value")} where ${cell("expected")} was expected: ` +
     `a score of ${cell("score")}. ${event.rows > 1 ? run : ""}`;
   drawChart();
 }
@@ -126,7 +126,7 @@ function filterTable() {
   }
   const visible = [...body.rows].filter((row) => !row.hidden);
   const listed = data.total > events.length
-    ? `${count(events.length)} of ${count(data.total)} are on this page` : `All ${events.length}`;
+    ? `${count(events.length)} of ${count(data.total)} are on this page` : "All are on this page";
   byId("count").textContent = visible.length < events.length
     ? `${visible.length} of the ${events.length} on this page` : listed;
   byId("none").hidden = visible.length > 0;
@@ -187,21 +187,23 @@ function drawOverview() {
   });
   const layout = structuredClone(data.layout);
   const tallest = Math.max(...up.map((above, i) => above + down[i]));
+  // Where series come and go, an empty stretch may be calm or may have no data.
   const most = Math.max(...running);
+  const showsRunning = Math.min(...running) < 0.8 * most;
+  const top = Math.max(showsRunning ? Math.min(most, 2 * tallest) : tallest, 1);
   Object.assign(layout, {
     barmode: "stack", hovermode: "x", dragmode: "select", selectdirection: "h", selections: [],
     hoverlabel: { bgcolor: "white", font: { color: colour("ink") } },
     yaxis: {
       title: { text: "series" }, gridcolor: layout.xaxis.gridcolor, zerolinecolor: colour("line"),
-      range: [0, 1.05 * Math.max(tallest, Math.min(most, 2 * tallest))], ticklabelstandoff: 4,
-      ...(tallest < 4 && { dtick: 1 }),
+      range: [0, 1.05 * top], ticklabelstandoff: 4,
+      ...(top < 6 && { dtick: 1 }),
     },
   });
   Object.assign(layout.legend, { itemclick: false, itemdoubleclick: false });
   layout.xaxis.range = [edges[0], edges.at(-1)].map(onAxis);
   const traces = [bars("up", "above expected", up), bars("down", "below expected", down)];
-  // Where series come and go, an empty stretch may be calm or may have no data.
-  if (Math.min(...running) < 0.8 * most) {
+  if (showsRunning) {
     traces.push({
       type: "scatter", name: "with data", x: edges.map(onAxis), y: [...running, running.at(-1)],
       mode: "lines", line: { shape: "hv", width: 0 }, fill: "tozeroy", fillcolor: colour("line"),

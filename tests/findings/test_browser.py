@@ -1,30 +1,21 @@
 """The report in headless Chromium, offline."""
 
 import contextlib
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
+from benchmarks.browser import CHROMIUM, chromium
 from rpe_fast.cli import run
 from rpe_fast.terminal import plain
 from tests.findings.made import ODD_NAMES, made, saved
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-# Left to itself, the browser calls its maker's servers.
-QUIET = [
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-    *("--disable-quic", "--disable-gpu", "--no-first-run"),
-]
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the browser tests need chromium on PATH")
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+    with chromium() as launched:
+        yield launched
 
 
 @contextlib.contextmanager
