@@ -13,9 +13,11 @@ from rpe_fast.kernels.schedule import SCHEDULE_SIZE, open_steps
 
 REPEAT = -1
 _KEPT = 16
+_CLOSE, _LOOSE = 0.04, 0.25  # how far from whole steps a difference may be
 # A clock: rows with distinct times so far; the last time; the last time that took a step; the step;
-# whether it is trusted; the run of differences equal to it; recent differences; the schedule.
-_SEEN, _LAST, _ANCHOR, _STEP, _REGULAR, _EXACT, _RECENT = range(7)
+# whether it is trusted; the run of checks that it has passed; the run of differences equal to it;
+# recent differences; the schedule.
+_SEEN, _LAST, _ANCHOR, _STEP, _REGULAR, _PASSES, _EXACT, _RECENT = range(8)
 _SCHEDULE = _RECENT + _KEPT
 CLOCK_SIZE = _SCHEDULE + SCHEDULE_SIZE
 
@@ -95,32 +97,56 @@ def _tick(clock: Ints, time: int, given: int) -> int:
 def _learn_step(clock: Ints, seen: int) -> None:
     """Estimate the step from the recent differences, and decide whether to trust it."""
     count = seen if seen < _KEPT else _KEPT
-    recent = clock[_RECENT + (seen < _KEPT) :]
+    recent = clock[_RECENT + (seen < _KEPT) :][:count]
+    trusted = clock[_REGULAR] != 0 and seen > _KEPT
+    if (
+        trusted
+        and _strays(recent, clock[_STEP], _CLOSE, False) == 0
+        and _near(recent, clock[_STEP]) > 1
+    ):
+        return  # However many rows are absent, the others keep to the grid.
     quartile = 0
-    for i in range(count):
+    for difference in recent:
         smaller = 0
-        for j in range(count):
-            smaller += recent[j] < recent[i]
-        if smaller <= count // 4 and recent[i] > quartile:
-            quartile = recent[i]
-    excess, near = 0.0, 0
-    for i in range(count):
-        if 0.7 * quartile <= recent[i] < 1.5 * quartile:
-            excess += recent[i] - quartile
-            near += 1
-    step = quartile + int(excess / near)
+        for other in recent:
+            smaller += other < difference
+        if smaller <= count // 4 and difference > quartile:
+            quartile = difference
+    excess, near = 0.0, _near(recent, quartile)
+    for difference in recent:
+        if 0.7 * quartile <= difference < 1.5 * quartile:
+            excess += difference - quartile
+    step = clock[_STEP] = quartile + int(excess / near)
 
-    # A few differences fit some step by chance, so they must fit it more closely.
-    tolerance = 0.06 + 0.02 * count if count < 10 else 0.25
-    strays = 0
-    for i in range(count):
-        steps = recent[i] / step
-        long_gap = steps > 8 and 4 * near >= 3 * count - 2
-        if not long_gap and (steps < 0.5 or abs(steps - np.floor(steps + 0.5)) > tolerance):
-            strays += 1
-    # Trust is harder to gain than to keep, so that a bad patch does not switch it off.
-    if clock[_REGULAR] and seen > _KEPT:
+    # Trust is harder to gain than to keep, so that a bad patch does not switch it off. A few
+    # differences fit some step by chance, as do a few stretches of a long irregular series.
+    steady = near > 1 and 4 * near >= 3 * count - 2
+    strays = _strays(recent, step, 0.025 * count if count < 10 else _LOOSE, steady)
+    fits = strays <= count // 12 and 2 * near >= count
+    clock[_PASSES] = clock[_PASSES] + 1 if fits else 0
+    if trusted:
         clock[_REGULAR] = strays <= 4
+    elif count >= 6 and _strays(recent, step, _CLOSE, steady) <= count // 12:
+        clock[_REGULAR] = 1
     else:
-        clock[_REGULAR] = strays <= count // 12 and 2 * near >= count
-    clock[_STEP] = step
+        clock[_REGULAR] = fits and (seen <= _KEPT or clock[_PASSES] >= 3)
+
+
+@stage
+def _near(differences: Ints, step: int) -> int:
+    """How many differences are about one step."""
+    count = 0
+    for difference in differences:
+        count += 0.7 * step <= difference < 1.5 * step
+    return count
+
+
+@stage
+def _strays(differences: Ints, step: int, tolerance: float, spare_long: bool) -> int:
+    """How many differences are not whole steps. A step's small error adds up over a long gap."""
+    count = 0
+    for difference in differences:
+        steps = difference / step
+        if not (spare_long and steps > 8):
+            count += steps < 0.5 or abs(steps - np.floor(steps + 0.5)) > tolerance
+    return count

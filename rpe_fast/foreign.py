@@ -3,6 +3,7 @@
 The caller's columns are never converted back, so they keep their types, whatever those are.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -20,6 +21,17 @@ def arrow_view(table: Any) -> pl.DataFrame:
     return pl.DataFrame([from_arrow(name, column) for name, column in pairs])
 
 
+def type_for_polars(kind: Any) -> Any:
+    """An Arrow type, or the nearest that Polars has and that loses no value."""
+    import pyarrow as pa
+
+    if pa.types.is_decimal256(kind):
+        return pa.decimal128(kind.precision, kind.scale) if kind.precision <= 38 else pa.string()
+    if pa.types.is_timestamp(kind) and not re.fullmatch(r"([A-Za-z][\w/+-]*)?", kind.tz or ""):
+        return pa.timestamp(kind.unit, "UTC")  # An offset such as +05:30.
+    return kind
+
+
 def from_arrow(name: str, column: Any) -> pl.Series:
     """An Arrow column; a stand-in that cannot be scored, where Polars lacks its type."""
     import pyarrow as pa
@@ -30,12 +42,8 @@ def from_arrow(name: str, column: Any) -> pl.Series:
         import pyarrow.compute as pc
 
         column = pc.run_end_decode(column)
-    if pa.types.is_decimal256(column.type):
-        column = column.cast(pa.float64())
-    if pa.types.is_timestamp(column.type) and column.type.tz:
-        column = column.cast(pa.timestamp(column.type.unit, "UTC"))  # Polars lacks "+05:30".
     try:
-        return pl.Series(name, column)
+        return pl.Series(name, column.cast(type_for_polars(column.type)))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return pl.Series(name, [None] * len(column), dtype=pl.Object)
 
@@ -89,6 +97,8 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         column = column.dt.to_timestamp()
     elif isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
+    elif column.dtype.kind in "iuf" and not getattr(column.dtype, "isnative", True):
+        column = column.astype(column.dtype.newbyteorder())
     try:
         array = pa.array(column, from_pandas=True)
         if column.dtype == "category" and column.cat.categories.inferred_type != "string":

@@ -8,7 +8,16 @@ from dataclasses import replace
 import polars as pl
 
 from rpe_fast.columns import dates, times
-from rpe_fast.columns.roles import RESULTS, TICK_DIGITS, Columns, Names, check_width, listed, named
+from rpe_fast.columns.roles import (
+    RESULTS,
+    TICK_DIGITS,
+    Columns,
+    Names,
+    check_width,
+    is_pattern,
+    listed,
+    named,
+)
 from rpe_fast.columns.values import is_scorable, is_text, parse_numbers
 from rpe_fast.errors import InputError
 
@@ -63,6 +72,9 @@ def find_columns(
     for role in roles:
         if roles[role] is None:
             roles[role] = _by_name(role, free())
+    unsettled = schema if None in roles.values() else taken
+    if odd := [name for name in unsettled if is_pattern(name)]:
+        raise InputError(f"Polars takes the column name {odd[0]!r} for a pattern: rename it")
     rows = min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(len(schema), 1))
     texts = [name for name in free() if is_text(schema[name])] if None in roles.values() else []
     sample = frame.select(map(named, texts)).head(rows).collect()

@@ -58,8 +58,12 @@ class Columns:
 
 def named(name: str) -> pl.Expr:
     """The column of exactly this name, even one that Polars would take for a pattern."""
-    is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
-    return pl.col(f"^{pl.escape_regex(name)}$" if is_pattern else name)
+    return pl.col(f"^{pl.escape_regex(name)}$" if is_pattern(name) else name)
+
+
+def is_pattern(name: str) -> bool:
+    """Whether Polars takes this name for a pattern, and so cannot compute with its column."""
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
 
 
 def fresh_categorical() -> pl.Categorical:

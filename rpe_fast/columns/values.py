@@ -47,7 +47,9 @@ def parse_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series]:
 def numbers(column: pl.Series, first_row: int = 0) -> pl.Series:
     """A value column as Float64; durations are in seconds. `first_row` places it in the input."""
     if isinstance(column.dtype, pl.Duration):
-        return column.to_physical().cast(pl.Float64) / _PER_SECOND[column.dtype.time_unit]
+        # Polars would multiply by the reciprocal, and whole seconds would not stay whole.
+        seconds = column.to_physical().to_numpy() / _PER_SECOND[column.dtype.time_unit]
+        return pl.Series(column.name, seconds, nan_to_null=True)
     if not is_text(column.dtype):
         return column.cast(pl.Float64)
     parsed, bad = parse_numbers(column)

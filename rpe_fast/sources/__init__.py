@@ -74,10 +74,10 @@ class Source:
         return self._folder / str(next(self._numbers))
 
     def _open_urls(self, urls: list[str]) -> None:
-        from rpe_fast.sources.urls import scan_url, without_secrets
+        from rpe_fast.sources.urls import scan_url
 
         frames = [scan_url(url) for url in urls]
-        names = [without_secrets(url) for url in urls]
+        names = [parquet.without_secrets(url) for url in urls]
         self._scans = [(name, frame.clone) for name, frame in zip(names, frames, strict=True)]
         self.frame = joined(frames, names)
 

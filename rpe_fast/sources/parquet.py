@@ -8,6 +8,7 @@ import polars as pl
 
 from rpe_fast.columns import check_width, named
 from rpe_fast.errors import InputError
+from rpe_fast.foreign import type_for_polars
 
 READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _BATCH_BYTES = 32 << 20
@@ -54,8 +55,13 @@ def readable(
 
 def unreadable(path: Path | str, error: BaseException) -> InputError:
     """The refusal of a file that a reader gave up on."""
-    cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
+    cause = without_secrets(str(error).strip().split("\n")[0] or type(error).__name__)[:200]
     return InputError(f"cannot read {path} ({cause}): if it is damaged, write or copy it again")
+
+
+def without_secrets(text: str) -> str:
+    """Text whose URLs have lost their passwords and signatures, fit for a log."""
+    return re.sub(r"(\?|%3F)[^\s?]*=\S*", "", re.sub(r"://[^/\s]*@", "://", text))
 
 
 def _footer(name: Path, path: Path) -> bytes:
@@ -117,11 +123,12 @@ def _rewrite(name: Path, path: Path, copy: Path) -> None:
             legacy = [column.path for column in file.schema if column.physical_type == "INT96"]
             size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
             row_bytes = max(size // max(footer.num_rows, 1), 0) + 16 * len(names) + 1
-            with pq.ParquetWriter(copy, file.schema_arrow, compression="lz4") as writer:
+            schema = pa.schema(f.with_type(type_for_polars(f.type)) for f in file.schema_arrow)
+            with pq.ParquetWriter(copy, schema, compression="lz4") as writer:
                 for batch in file.iter_batches(max(_BATCH_BYTES // row_bytes, 1)):
                     for label in set(legacy) & set(names):
                         _check_years(name, pl.Series(label, batch[label]))
-                    writer.write_batch(batch)
+                    writer.write_batch(batch.cast(schema))
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:

@@ -5,17 +5,21 @@ import re
 import polars as pl
 
 from rpe_fast.errors import InputError
-from rpe_fast.sources.parquet import READ_ERRORS
+from rpe_fast.sources.parquet import READ_ERRORS, without_secrets
 from rpe_fast.sources.paths import CSV_NAME
 
 
-def without_secrets(text: str) -> str:
-    """Text whose URLs have lost their passwords and signatures, fit for a log."""
-    return re.sub(r"(://\S*?)\?\S*", r"\1", re.sub(r"://[^/\s]*@", "://", text))
-
-
 def scan_url(url: str) -> pl.LazyFrame:
-    """One object, a glob, or every object under a prefix that ends in a slash."""
+    """One object, a glob, or every object under a prefix."""
+    if url.startswith("http") or re.search(r"[/*]$|\.\w+$", url):
+        return _scan(url)
+    try:
+        return _scan(url + "/")
+    except InputError:
+        return _scan(url)
+
+
+def _scan(url: str) -> pl.LazyFrame:
     name = without_secrets(url)
     if CSV_NAME.fullmatch(name):
         raise InputError(f"{name}: only Parquet is read from a URL: download the CSV file first")

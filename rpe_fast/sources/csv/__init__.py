@@ -69,7 +69,9 @@ def convert(
         with part.open("rb") as stream:
             text = pl.read_ipc(stream)
         columns = [
-            typed[column.name](column).alias(column.name) if column.name in typed else column
+            typed[column.name](column.alias("")).alias(column.name)
+            if column.name in typed
+            else column
             for column in text
             if column.name not in unused or len(unused) == len(job.columns)
         ]
@@ -116,7 +118,7 @@ class _Job:
         for frame in self._frames(name, itertools.chain([first], blocks), layout):
             frame.columns = names
             for column in frame:
-                self.columns[column.name].see(column)
+                self.columns[column.name].see(column.alias(""))
             parts.append(self.temporary())
             frame.write_ipc(parts[-1], compression="lz4")
         if layout.header is None:

@@ -14,10 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_PAGES = (*(f"cp125{n}" for n in range(9)), "cp874", "cp932", "cp949", "gb18030", "big5")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_FOREIGN_WORD = re.compile(rb"[@-~]{0,20}[\x80-\xff][@-~\x80-\xff]*")
 # Accents sit among plain letters, or alone; signs sit at the edge of a word.
 _WESTERN_WORD = re.compile(
-    r"[€£¥°µ±§©®«‘“–—·\xa0]*(?:[À-ÿŒœ]{0,2}(?:[A-Za-z]++[À-ÿŒœµ°’–—·\xa0]{0,2})+|[À-ÿ])?[²³ºª™…»”\xa0]*"
+    r"[€£¥°µ±§©®«‘“–—·\xa0]*(?:[À-ÿŒœ]{0,2}(?:[@-~]++[À-ÿŒœµ°’–—·\xa0]{0,2})+|[À-ÿ])?[²³ºª™…»”\xa0]*"
 )
 _LEAST_CONFIDENCE = 0.1
 _MOST_WORDS = 2000
@@ -63,7 +63,11 @@ def legacy_encoding(data: bytes) -> str | None:
 
     import chardet
 
-    guesses = chardet.detect_all(b" ".join(words * 5), include_encodings=_WINDOWS_PAGES)
-    best, second, *_ = [guess["confidence"] for guess in guesses] + [0.0]
-    sure = best >= _LEAST_CONFIDENCE and best > 1.3 * second
-    return guesses[0]["encoding"] if sure else None
+    sample = b" ".join(words * 5)
+    guesses = chardet.detect_all(sample, include_encodings=_WINDOWS_PAGES)
+    readings: dict[str, float] = {}
+    for guess in guesses:
+        text = sample.decode(guess["encoding"] or "ascii", "replace")
+        readings.setdefault(text, guess["confidence"])
+    best, second, *_ = [*readings.values(), 0.0]
+    return guesses[0]["encoding"] if best >= _LEAST_CONFIDENCE and best > 1.3 * second else None
