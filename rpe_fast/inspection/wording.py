@@ -11,7 +11,7 @@ from rpe_fast.options import Options
 from rpe_fast.terminal import table
 
 _BARS = " .:-=+*#"
-_DECADES = 4  # that the bars span
+_DECADES = 2  # that the bars span
 _SHOWN = 12  # eigenvalues
 _HEADER = ("verdict", "explained", "rank", "window", "outliers", "mu^2", "gamma", "kappa")
 _LEGEND = (
@@ -19,7 +19,7 @@ _LEGEND = (
     "from 5 to 10 times the rank. outliers: how many of like size in a window the closed-form "
     "lemma guarantees to find; more are usually found. gamma, kappa: from an estimate that is "
     "never too high to an upper bound. spectrum: the top eigenvalues, from # for the largest "
-    "down to blank for 10,000 times less."
+    "down to blank for under a hundredth of it."
 )
 _MEANINGS = {
     profile.STRUCTURED: "RPE has a pattern or a trend to use.",
