@@ -8,15 +8,16 @@ import math
 from typing import NamedTuple
 
 from rpe_fast.kernels.arrays import Floats, Ints, Positions, row_at
-from rpe_fast.kernels.evt import judge_peak
+from rpe_fast.kernels.evt import EVT_SIZE, judge_peak
 from rpe_fast.kernels.jit import kernel, stage
-from rpe_fast.kernels.lssm import innovation_of, judge_innovation, observe
+from rpe_fast.kernels.lssm import innovation_of, observe
 from rpe_fast.kernels.normal import score_of_student, tail_of
 from rpe_fast.kernels.recent import RECENT_SIZE, held, remember
 
-# A series' state: two fading counts, the recent magnitudes, then the method's own numbers.
+# A series' state: two fading counts, the recent magnitudes, their tail, and any filters.
 _ROWS, _DEVIATING, _RECENT = range(3)
-SHARED_SIZE = _RECENT + RECENT_SIZE
+_TAIL = _RECENT + RECENT_SIZE
+SHARED_SIZE = _TAIL + EVT_SIZE
 
 _FADE = 1 - 1 / 500
 _ROUNDING = 1e-13
@@ -27,7 +28,7 @@ _EARLY_FREEDOM = 10.0
 
 
 class Method(NamedTuple):
-    state_space: bool  # else extreme values
+    state_space: bool  # judge innovations, not the residuals themselves
     sign: float  # of the deviations that count; 0 for both
     longest_mask: int
 
@@ -58,8 +59,8 @@ def calibrate_rows(
 def _judge(
     method: Method, state: Floats, residual: float, rounding: float, robust_score: float
 ) -> tuple[float, float]:
-    recent, own = state[_RECENT:SHARED_SIZE], state[SHARED_SIZE:]
-    surprise = innovation_of(own, residual) if method.state_space else residual
+    recent, tail, filters = state[_RECENT:_TAIL], state[_TAIL:SHARED_SIZE], state[SHARED_SIZE:]
+    surprise = innovation_of(filters, residual) if method.state_space else residual
     magnitude = abs(surprise)
     real = magnitude > rounding
     counts = real and method.sign * surprise >= 0 and method.sign * residual >= 0
@@ -70,14 +71,12 @@ def _judge(
     if counts:
         if held(recent) < _ENOUGH:
             score = score_of_student(robust_score, _EARLY_FREEDOM)
-        elif method.state_space:
-            score = judge_innovation(recent, own, magnitude)
         else:
-            score = judge_peak(recent, own, magnitude)
+            score = judge_peak(recent, tail, magnitude)
         p_value = max(tail_of(score) * state[_DEVIATING] / state[_ROWS], 1 / _LARGEST)
 
     if method.state_space:
-        observe(recent, own, residual, method.longest_mask)
+        observe(recent, filters, residual, method.longest_mask)
     # The state-space model's noise is symmetric, so it learns from both signs.
     if counts or (real and method.state_space):
         remember(recent, magnitude)

@@ -21,12 +21,13 @@ _PEAKS, _SUMS = range(2)
 EVT_SIZE = _SUMS + len(_THETAS)
 
 _FADE = 1 - 1 / 500
-# The prior is worth this many peaks of Gaussian noise, and leans towards its light tail.
-_PRIOR_PEAKS = 10.0
-_GAUSSIAN_EXCESS = 0.66
-_PRIOR_LEAN = 8.0
+# The prior is one small peak, and leans towards light tails. It was chosen by simulation, so that
+# short series meet their rates both on Gaussian noise and on RPE's heavier-tailed residuals.
+_PRIOR_PEAKS = 1.0
+_PRIOR_EXCESS = 0.3
+_PRIOR_LEAN = 5.0
 # As in SPOT, a peak rarer than this is an anomaly, and is not learned.
-_LOG_RISK = math.log(1e-4)
+_LOG_RISK = math.log(1e-5)
 
 
 @stage
@@ -55,7 +56,7 @@ def _log_survival(tail: Floats, excess: float) -> float:
     likeliest, weights, weighted = -math.inf, 0.0, 0.0
     for j in range(len(_THETAS)):
         theta = _THETAS[j]
-        total = tail[_SUMS + j] + _PRIOR_PEAKS * _GAUSSIAN_EXCESS
+        total = tail[_SUMS + j] + _PRIOR_EXCESS
         log_weight = -theta * (tail[_SUMS + j] + _PRIOR_LEAN) - peaks * math.log(total)
         if log_weight > likeliest:
             rescale = math.exp(likeliest - log_weight)

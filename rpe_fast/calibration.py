@@ -4,11 +4,10 @@ import numpy as np
 
 from rpe_fast.kernels.arrays import Floats, Ints, Positions, read_only
 from rpe_fast.kernels.calibrate import SHARED_SIZE, Method, calibrate_rows
-from rpe_fast.kernels.evt import EVT_SIZE
 from rpe_fast.kernels.lssm import LSSM_SIZE
 from rpe_fast.options import Options
 
-_STATE_SIZES = {"robust": 0, "evt": SHARED_SIZE + EVT_SIZE, "lssm": SHARED_SIZE + LSSM_SIZE}
+_STATE_SIZES = {"robust": 0, "evt": SHARED_SIZE, "lssm": SHARED_SIZE + LSSM_SIZE}
 _SIGNS = {"both": 0.0, "up": 1.0, "down": -1.0}
 
 

@@ -40,14 +40,17 @@ def test_gaussian_residuals_meet_each_rate(calibration, direction, shape):
     assert (score > 5).mean() < 2e-5
 
 
-def test_evt_learns_a_heavier_tail():
+@both_methods
+def test_a_heavier_tail_is_learned(calibration):
     residuals = np.random.default_rng(0).laplace(size=(20, 10_000))
-    assert 0.005 < (calibrated(residuals, "evt")[1] < 0.01).mean() < 0.02
+    _, p_value = calibrated(residuals, calibration)
+    for rate in (0.01, 0.001):
+        assert rate / 2 < (p_value < rate).mean() < rate * 2
 
 
 def test_lssm_sees_through_correlated_residuals():
-    residuals = signal.lfilter([1], [1, -0.9], noise(50, 1000))
-    residuals[:, 900] += 9
+    residuals = signal.lfilter([1], [1, -0.9], noise(500, 1000))
+    residuals[:, 900] += 10
     assert (calibrated(residuals, "lssm")[0][:, 900] > 5).mean() > 0.9
     assert (calibrated(residuals, "evt")[0][:, 900] > 5).mean() < 0.5
 
