@@ -31,18 +31,22 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=dict)
     series: NDArray[np.uint64] = field(default_factory=lambda: np.empty(0, np.uint64))
-    """A hash of each series' id, so that one that spans batches counts once."""
+    """A hash of each series' id, in order, so that one that spans batches counts once."""
 
     def __add__(self, other: "Tally") -> "Tally":
         examples = {
             kind: list(dict.fromkeys(self.examples.get(kind, []) + other.examples.get(kind, [])))
             for kind in self.examples | other.examples
         }
-        series = np.sort(np.concatenate([self.series, np.sort(other.series)]), kind="stable")
-        distinct = np.ones(len(series), bool)
-        distinct[1:] = series[1:] != series[:-1]
         few = {kind: names[:EXAMPLES] for kind, names in examples.items()}
-        return Tally(self.counts + other.counts, few, series[distinct])
+        return Tally(self.counts + other.counts, few, _union(self.series, other.series))
+
+
+def _union(left: NDArray[np.uint64], right: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    if not left.size or not right.size:
+        return left if left.size else right
+    both = np.sort(np.concatenate([left, right]), kind="stable")  # a merge of two sorted runs
+    return both[np.append(True, both[1:] != both[:-1])]
 
 
 @dataclass(frozen=True)

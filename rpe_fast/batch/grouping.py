@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rpe_fast.columns import fresh_categorical
+from rpe_fast.columns import Columns, fresh_categorical
+from rpe_fast.columns.times import ticks
 from rpe_fast.errors import InputError
 from rpe_fast.kernels import grouping as kernels
 from rpe_fast.kernels.arrays import Ints, Positions, read_only
@@ -27,15 +28,36 @@ class Groups(NamedTuple):
     reordered: Ints
 
 
+class Grouped(NamedTuple):
+    """A frame's id columns, its times in ticks, the rows that have none, and its series."""
+
+    ids: pl.DataFrame
+    times: Ints | None
+    untimed: Positions
+    groups: Groups
+
+
+def group_frame(frame: pl.DataFrame, columns: Columns, first_row: int = 0) -> Grouped:
+    """Read a frame's times and group its rows. Messages count rows from `first_row`."""
+    times, untimed = None, np.empty(0, np.uint32)
+    if columns.time is not None:
+        stamps = ticks(frame[columns.time], columns, first_row)
+        if stamps.has_nulls():
+            untimed, stamps = stamps.is_null().arg_true().to_numpy(), stamps.fill_null(NO_TIME)
+        times = stamps.to_numpy()
+    ids = pl.DataFrame([frame[name] for name in columns.ids])
+    return Grouped(ids, times, untimed, group_rows(ids, frame.height, times, not untimed.size))
+
+
 def group_rows(ids: pl.DataFrame, rows: int, times: Ints | None, all_timed: bool = True) -> Groups:
     """Group rows by `ids`. Unless `all_timed`, some of `times` are NO_TIME."""
     if rows > MAX_ROWS:
         raise InputError(f"{rows:,} rows are too many to score at once: use score_file")
     codes, size = _codes(ids, rows)
-    ticks = _NO_TIMES if times is None else read_only(times, np.int64)
+    stamps = _NO_TIMES if times is None else read_only(times, np.int64)
     numbers = np.zeros(size, np.uint32)
     census = np.zeros((min(size, rows), kernels.CENSUS_SIZE), np.int64)
-    count, runs = kernels.take_census(codes, ticks, numbers, census)
+    count, runs = kernels.take_census(codes, stamps, numbers, census)
     census = census[:count]
     offsets = np.zeros(count + 1, np.int64)
     np.cumsum(census[:, kernels.ROWS], out=offsets[1:])
@@ -44,12 +66,12 @@ def group_rows(ids: pl.DataFrame, rows: int, times: Ints | None, all_timed: bool
     reordered = census[:, kernels.REORDERED]
     if runs > count or not all_timed or reordered.any():
         order = np.empty(offsets[-1], np.uint32)
-        gaps = _NO_TIMES if all_timed else ticks
+        gaps = _NO_TIMES if all_timed else stamps
         kernels.place_rows(codes, gaps, numbers, offsets[:-1].copy(), order)
         if reordered.any():
             room = 2 * census[reordered > 0, kernels.ROWS].max()
             scratch = np.empty(room, np.int64), np.empty(room, np.uint32)
-            kernels.sort_by_time(ticks, offsets, order, census, *scratch)
+            kernels.sort_by_time(stamps, offsets, order, census, *scratch)
     keys = plain_ids(ids[census[:, kernels.FIRST]]) if ids.width else pl.DataFrame()
     return Groups(
         keys, offsets, order, census[:, kernels.LATEST], census[:, kernels.REPEATED], reordered

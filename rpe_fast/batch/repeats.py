@@ -29,7 +29,7 @@ def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: 
         f"{counts['repeated']:,} of {counts['rows']:,} rows repeat a timestamp of their series "
         f"in column {columns.time!r}"
     )
-    if likely := _likely_ids(frame, columns, columns.time):
+    if likely := likely_ids(frame, columns, columns.time):
         flags = " ".join(f"--id {_spelled(name)}" for name in (*columns.ids, *likely))
         raise InputError(f"{cause}, and {listed(likely)} tells them apart: pass {flags}")
     if share >= _HOPELESS and options.step != "rows":
@@ -43,7 +43,7 @@ def _spelled(name: str) -> str:
     return name if name.isidentifier() else repr(name)
 
 
-def _likely_ids(frame: pl.LazyFrame, columns: Columns, time: str) -> list[str]:
+def likely_ids(frame: pl.LazyFrame, columns: Columns, time: str) -> list[str]:
     """The fewest other columns that leave hardly any repeats, among the rows of a few times."""
     schema = frame.collect_schema()
     others = [

@@ -52,14 +52,14 @@ def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns
 
     Scoring refuses series that are mixed up, so it must have been given those columns.
     """
-    from rpe_fast.batch.repeats import _likely_ids
+    from rpe_fast.batch.repeats import likely_ids
 
     doubt = None
     try:
         found = find(None)
     except InputError as error:
         found, doubt = find(""), error
-    more = [] if found.time is None else _likely_ids(inputs, found, found.time)
+    more = [] if found.time is None else likely_ids(inputs, found, found.time)
     if doubt and not more:
         raise doubt
     ids = (name for name in inputs.collect_schema() if name in (*found.ids, *more))

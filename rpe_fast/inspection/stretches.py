@@ -6,15 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from rpe_fast.batch import _tally_rows
-from rpe_fast.batch.grouping import group_rows
+from rpe_fast.batch.counting import tally_rows
+from rpe_fast.batch.grouping import group_frame
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.columns import Columns
-from rpe_fast.columns.times import step_ticks, ticks
+from rpe_fast.columns.times import step_ticks
 from rpe_fast.columns.values import numbers
 from rpe_fast.kernels.arrays import Floats, Skips, read_only
 from rpe_fast.kernels.clock import CLOCK_SIZE, REPEAT, count_skips
-from rpe_fast.kernels.grouping import NO_TIME
 from rpe_fast.options import Options
 
 
@@ -24,13 +23,8 @@ class Stretches:
     def __init__(self, whole: pl.LazyFrame, columns: Columns, options: Options) -> None:
         step = step_ticks(options.step, columns)
         frame = columns.needed(whole).collect()
-        times, all_timed = None, True
-        if columns.time is not None:
-            stamps = ticks(frame[columns.time], columns)
-            times, all_timed = stamps.fill_null(NO_TIME).to_numpy(), not stamps.has_nulls()
-        ids = pl.DataFrame([frame[name] for name in columns.ids])
-        groups = group_rows(ids, frame.height, times, all_timed)
-        check_repeats(_tally_rows(groups, frame.height), whole, columns, options)
+        _, times, _, groups = group_frame(frame, columns)
+        check_repeats(tally_rows(groups, frame.height), whole, columns, options)
 
         self.keys, self.count = groups.keys, len(groups.offsets) - 1
         self._values = [numbers(frame[name]).to_numpy() for name in columns.values]
