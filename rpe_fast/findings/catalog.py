@@ -21,14 +21,16 @@ def catalog(scored: Scored) -> pl.DataFrame:
     `times` a digest of them all, in any order.
     """
     metrics = range(len(scored.metrics))
+    at = pl.col("at")
+    extent = {"first": at.min(), "last": at.max(), "times": at.hash().sum()}
+    if scored.axis.columns.time is None:  # This spares numbering the rows.
+        extent = {"first": pl.lit(0.0), "last": pl.len() - 1.0, "times": pl.lit(0)}
     totals = (
         scored.rows.group_by(scored.keys)
         .agg(
             *(pl.col(f"is_anomaly{m}").sum().cast(pl.Int64) for m in metrics),
             rows=pl.len().cast(pl.Int64),
-            first=pl.col("at").min(),
-            last=pl.col("at").max(),
-            times=pl.col("at").hash().sum(),
+            **extent,
         )
         .collect(engine="streaming")
         .sort(scored.keys)

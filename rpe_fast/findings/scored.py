@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
@@ -25,7 +26,7 @@ EVENT_COLUMNS = (
     *("direction", "value", "expected", "flagged_rows"),
 )
 _SAMPLE_ROWS = 1000
-_BATCH_ROWS = 1_000_000
+_BATCH_ROWS = 500_000
 
 
 class Scored:
@@ -122,15 +123,26 @@ def _numbered(rows: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
         read = [name for name in schema if name != "time" and name in (*keys, *names)]
         seen = pl.DataFrame(schema={key: schema[key] for key in keys} | {"before": pl.Int64})
         for batch in rows.select(read).collect_batches(chunk_size=_BATCH_ROWS):
-            batch = batch.join(seen, keys, "left", nulls_equal=True, maintain_order="left")
-            within = pl.int_range(pl.len()).over(keys)
-            batch = batch.with_columns(time=pl.col("before").fill_null(0) + within)
-            latest = batch.group_by(keys).agg(before=pl.col("time").max() + 1)
-            seen = pl.concat([seen, latest]).unique(keys, keep="last")
+            if "time" in names:
+                batch, seen = _with_numbers(batch, keys, seen)
             yield (batch if keep is None else batch.filter(keep)).select(names).slice(0, most)
 
     schema = rows.collect_schema() | {"time": pl.Int64()}
     return register_io_source(batches, schema=schema)
+
+
+def _with_numbers(
+    batch: pl.DataFrame, keys: list[str], seen: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A batch with its `time`, and `seen`, the rows of each series so far, brought up to date."""
+    before, rows = pl.col("before").fill_null(0), pl.col("row").list.len()
+    groups = batch.select(keys).with_row_index("row").group_by(keys).agg("row")
+    groups = groups.join(seen, keys, "left", nulls_equal=True)
+    places = groups.select("row", time=pl.int_ranges(before, before + rows)).explode("row", "time")
+    time = np.empty(len(batch), np.int64)
+    time[places["row"].to_numpy()] = places["time"].to_numpy()
+    seen = pl.concat([seen, groups.select(*keys, before=before + rows)]).unique(keys, keep="last")
+    return batch.with_columns(time=time), seen
 
 
 @contextlib.contextmanager

@@ -25,8 +25,10 @@ class Line:
 
     def places(self, rows: pl.DataFrame, column: str = "at") -> np.ndarray:
         """Where rows with `series` and a column of times lie."""
-        series, at = rows["series"].to_numpy().astype(np.intp), rows[column].to_numpy()
-        places: np.ndarray = self._start[series] + (at - self._first[series]) / self._step[series]
+        series = rows["series"].to_numpy().astype(np.intp)
+        places: np.ndarray = rows[column].to_numpy() - self._first.take(series)
+        places /= self._step.take(series)
+        places += self._start.take(series)
         return places
 
 
@@ -35,6 +37,8 @@ def rows_between(scored: Scored, known: pl.DataFrame, spans: pl.DataFrame) -> np
 
     Of series that have the same times, as most of a fleet's do, only one is read.
     """
+    if scored.axis.columns.time is None:
+        return (spans["at"] - spans["after"] - 1).to_numpy()
     twin = pl.col("series").first().over("times", "rows", "first", "last")
     twins = known.filter(pl.col("series").is_in(spans["series"].implode())).with_columns(twin=twin)
     spans = spans.with_columns(pl.col("series").replace_strict(twins["series"], twins["twin"]))

@@ -96,3 +96,5 @@ def test_names_are_text_and_a_mild_shared_incident_is_listed(browser, tmp_path):
         page.click("#bursts button:has-text('40 series')")
         assert {name[:4] for name in names(page)} == {"mild"}
         assert "--since '2026-04-09 12:00'" in page.text_content("#command")
+        page.fill("#search", "it's")
+        assert "--series '*it'\\''s*'" in page.text_content("#command")

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 import rpe_fast
 from rpe_fast.cli import run
 from rpe_fast.terminal import plain
-from tests.findings.made import ODD_NAMES, made, saved
+from tests.findings.made import ODD_NAMES, hour, made, saved
 
 FLEET = made({"a": {150: 8, 151: -20}, "b": {10: 30}, "calm": {}})
 DEMO = ["demo", "--series", "30", "--length", "600"]
@@ -31,6 +31,44 @@ def test_the_table(capsys):
         " 30.0  2026-03-28 10:00  10:00     1  up          53.6      50.6  b",
         " 20.0  2026-04-03 06:00  07:00     2  down       48.05     50.05  a",
     ]
+
+
+@pytest.mark.parametrize(
+    ("value", "expected", "shown"),
+    [
+        (144_332_000, 999_999.7, ["144.3M", "1M"]),
+        (71_559.2, 3e-15, ["71,559", "0"]),
+        (1e9 + 20, 1e9, ["1,000,000,020", "1,000,000,000"]),
+        (2e-15, -1e-15, ["2e-15", "-1e-15"]),
+        (1e300, 0.5, ["1e+300", "0.5"]),
+    ],
+)
+def test_figures_are_short_but_show_the_difference(value, expected, shown, capsys):
+    frame = made({"a": {9: 9}}).with_columns(value=float(value), expected=expected)
+    run(["events", saved(frame, "figures.parquet")])
+    assert capsys.readouterr().out.split()[-3:-1] == shown
+
+
+def overview_of(frame):
+    assert run(["report", saved(frame, "fleet.parquet")]) == 0
+    page = Path("report.html").read_text(encoding="utf-8")
+    return json.loads(re.search('id="data">(.*?)</script>', page)[1])["overview"]
+
+
+def test_a_shared_incident_is_named_once():
+    spikes = {f"host-{n}": {300 + n % 3: -9} if n < 30 else {5 * n: 9} for n in range(60)}
+    overview = overview_of(made(spikes))
+    (bar,) = overview["bursts"]
+    assert (overview["down"][bar], sum(overview["down"]), sum(overview["up"])) == (20, 30, 30)
+
+
+def test_series_that_only_run_at_the_same_time_are_no_shared_incident():
+    noisy = dict.fromkeys(range(400), 9)
+    frame = made({f"host-{n}": noisy for n in range(30)})
+    overview = overview_of(
+        frame.filter((pl.col("series") == "host-0") | (pl.col("timestamp") >= hour(380)))
+    )
+    assert (overview["running"][0], overview["running"][-1], overview["bursts"]) == (1, 30, [])
 
 
 def test_json_and_parquet_hold_the_same_events(capsys):

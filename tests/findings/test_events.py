@@ -14,6 +14,8 @@ from tests.findings.made import hour, made, saved, shuffled
 
 FLEET = made({"a": {150: 8, 151: -20, 157: 6, 164: 7}, "b": {10: 30}, "calm": {}})
 SCORES = [30, 20, 7]
+TIME = pl.col("timestamp")
+ROW = pl.int_range(pl.len()).over("series")
 
 
 def test_nearby_flags_merge_and_the_worst_comes_first():
@@ -40,6 +42,21 @@ def test_events_match_a_plain_loop_in_any_row_order_and_any_grouping(gap, monkey
     found = events(shuffled(frame), gap=gap)
     assert sorted(found.select("series", "start", "end", "flagged_rows").rows()) == sorted(want)
     assert_frame_equal(events(frame, gap=gap, limit=3), found.head(3))
+
+
+def test_series_of_one_length_and_extent_are_each_counted_by_their_own_rows():
+    frame = made({name: {100: 9, 110: 9} for name in "abc"})
+    is_absent = (
+        pl.when(pl.col("series") == "b").then(ROW - 100).otherwise(ROW - 200).is_between(1, 8)
+    )
+    found = events(frame.filter(~is_absent)).sort("series")
+    assert found.select("series", "flagged_rows").rows() == [
+        ("a", 1),
+        ("a", 1),
+        ("b", 2),
+        ("c", 1),
+        ("c", 1),
+    ]
 
 
 def test_a_long_outage_parts_events_and_merges_no_others():
@@ -80,10 +97,6 @@ def test_filters(filters, scores):
 def test_bad_filters_are_refused(filters, message):
     with pytest.raises(InputError, match=message):
         events(FLEET, **filters)
-
-
-TIME = pl.col("timestamp")
-ROW = pl.int_range(pl.len()).over("series")
 
 
 @pytest.mark.parametrize(
