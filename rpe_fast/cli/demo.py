@@ -11,6 +11,7 @@ from rpe_fast.errors import InputError
 from rpe_fast.findings.incidents import Search, rank
 from rpe_fast.findings.scored import open_scored
 from rpe_fast.findings.wording import events_text
+from rpe_fast.frames import score
 from rpe_fast.job import score_file
 from rpe_fast.report.page import require_report_extra, write_report
 from rpe_fast.terminal import counted, plain
@@ -35,10 +36,12 @@ def command(output: str, series: int, length: int, seed: int) -> None:
     with writing.whole_file(metrics) as draft:
         fleet = planted_fleet(series, length, seed)
         fleet.write_parquet(draft, compression="snappy", metadata={_MARK: str(seed)})
-        del fleet
-    click.echo(f"Generated {series:,} series of {length:,} rows, with planted anomalies.\n")
+    click.echo(f"Generated {series:,} series of {length:,} rows, with planted anomalies.")
+    # Any compiling happens here, so that the summary below times the scoring.
+    score(fleet.filter(pl.col("series").is_in(fleet["series"].head(2).implode())))
+    del fleet
 
-    click.echo(plain(f"$ rpe-fast score {metrics} -o {scored}"))
+    click.echo("\n" + plain(f"$ rpe-fast score {metrics} -o {scored}"))
     click.echo(score_file(metrics, scored))
     result = outcome(pl.scan_parquet(scored, glob=False))
     click.echo(

@@ -151,7 +151,7 @@ def open_scored(
 ) -> Iterator[Scored]:
     """Open a scored frame, file or folder. Columns that are named overrule its metadata."""
     if not isinstance(source, str | os.PathLike):
-        frame, (id, time, value) = _as_lazy(source, (id, time, value))
+        frame, (id, time, value) = as_lazy(source, (id, time, value))
         yield Scored(frame, scored_columns(frame, "the frame", None, id, time, value))
         return
     with open_source(source) as opened:
@@ -161,7 +161,8 @@ def open_scored(
         yield Scored(opened.frame, columns, record, opened.paths)
 
 
-def _as_lazy(frame: Any, names: tuple[Any, ...]) -> tuple[pl.LazyFrame, tuple[Any, ...]]:
+def as_lazy(frame: Any, names: tuple[Any, ...]) -> tuple[pl.LazyFrame, tuple[Any, ...]]:
+    """A frame of any kind as a lazy one, with some column `names` as that spells them."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return frame.lazy(), names
     if _comes_from(frame, "pandas", "DataFrame"):
@@ -170,8 +171,7 @@ def _as_lazy(frame: Any, names: tuple[Any, ...]) -> tuple[pl.LazyFrame, tuple[An
     if _comes_from(frame, "pyarrow", "Table", "RecordBatch"):
         return arrow_view(frame).lazy(), names
     raise InputError(
-        "pass a scored Polars, pandas or PyArrow frame, or the path of a scored file, "
-        f"not {type(frame).__name__}"
+        f"pass a Polars, pandas or PyArrow frame, or the path of a file, not {type(frame).__name__}"
     )
 
 

@@ -40,7 +40,8 @@ class TimeAxis:
     @classmethod
     def of(cls, columns: Columns, sample: pl.Series) -> "TimeAxis":
         """The axis of a time column that begins with `sample`."""
-        dtype, is_text = sample.dtype, sample.dtype in (pl.String, pl.Categorical, pl.Enum)
+        dtype = sample.dtype
+        is_text = isinstance(dtype, pl.String | pl.Categorical | pl.Enum)
         is_date = dtype in (pl.Datetime, pl.Date) or (
             columns.time_format != times.NUMBER and (is_text or columns.time_format is not None)
         )

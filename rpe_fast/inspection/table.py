@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.columns import Names, find_columns
-from rpe_fast.findings.scored import _as_lazy, in_kind
+from rpe_fast.findings.scored import as_lazy, in_kind
 from rpe_fast.inspection.profile import SCHEMA, profile, steps_wanted
 from rpe_fast.inspection.stretches import Stretches
 from rpe_fast.options import Options
@@ -44,7 +44,7 @@ def inspect(
     """
     chosen = Options.from_preset(preset, **options)
     if not isinstance(data, str | os.PathLike | list | tuple):
-        frame, names = _as_lazy(data, (id, time, value))
+        frame, names = as_lazy(data, (id, time, value))
         return in_kind(_inspected(frame, names, time_format, chosen), data)
     with open_source(
         data, separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
