@@ -14,12 +14,10 @@ from rpe_fast.kernels.lanes import (
     anywhere,
     as_number,
     bits_of,
-    count_ones,
     fma,
     from_bits,
     maximum,
     registers,
-    shift_in,
     splat,
     sqrt,
     view,
@@ -48,26 +46,33 @@ class InverseIteration(NamedTuple):
 
 @inline
 def count_above(form: Tridiagonal, size: int, trials: Vectors, width: int, counts: Vectors) -> None:
-    """How many eigenvalues exceed each trial x: the sign changes along the minors of xI - T."""
-    minors, before, signs = registers(), registers(), registers()
+    """How many eigenvalues exceed each trial x: the sign changes along the minors of xI - T.
+
+    Changes alternate, so it is enough to count those to negative: one in two rows at most.
+    """
+    minors, before, falls = registers(), registers(), registers()
     for k in range(width):
-        minors[k], before[k], counts[k] = _FIRST_MINOR, 0.0, 0.0
-    for start in range(0, size, _RESCALE_EVERY):
-        stop = min(start + _RESCALE_EVERY, size)
-        for k in range(width):
-            signs[k] = from_bits(bits_of(minors[k]) >> 63)
-        for i in range(start, stop):
-            d, e = form.diagonal[i], -form.squares[i]
+        minors[k], before[k], falls[k] = _FIRST_MINOR, 0.0, 0.0
+        if size % 2:
+            minors[k], before[k] = (trials[k] - form.diagonal[0]) * _FIRST_MINOR, _FIRST_MINOR
+            falls[k] = from_bits(bits_of(minors[k]) >> 63)
+    for start in range(size % 2, size, _RESCALE_EVERY):
+        if start > 1:
             for k in range(width):
-                minors[k], before[k] = fma(trials[k] - d, minors[k], e * before[k]), minors[k]
-                signs[k] = from_bits(shift_in(bits_of(signs[k]), bits_of(minors[k])))
-        for k in range(width):
-            changes = (bits_of(signs[k]) ^ (bits_of(signs[k]) >> 1)) & ((1 << stop - start) - 1)
-            counts[k] += as_number(count_ones(changes))
-            if stop < size:
                 shrink = 1.0 / (abs(minors[k]) + abs(before[k]))
                 minors[k] = minors[k] * shrink * _FIRST_MINOR
                 before[k] = before[k] * shrink * _FIRST_MINOR
+        for i in range(start, min(start + _RESCALE_EVERY, size), 2):
+            for k in range(width):
+                first = minors[k]
+                second = fma(trials[k] - form.diagonal[i], first, -form.squares[i] * before[k])
+                third = fma(trials[k] - form.diagonal[i + 1], second, -form.squares[i + 1] * first)
+                a, b, c = bits_of(first), bits_of(second), bits_of(third)
+                fell = (b & (a ^ -1)) | (c & (b ^ -1))
+                minors[k], before[k] = third, second
+                falls[k] = from_bits(bits_of(falls[k]) + (fell >> 63))
+    for k in range(width):
+        counts[k] = as_number(bits_of(falls[k]) * 2 - (bits_of(minors[k]) >> 63))
 
 
 @stage

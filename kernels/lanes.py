@@ -115,16 +115,6 @@ def fetch(table: Vectors, places: Vectors) -> Any:
     """
 
 
-@emitted_by(lowering.shift_in)
-def shift_in(bits: Bits, source: Bits) -> Any:
-    """`bits` moved up by one, with the top bit of `source` as the new lowest."""
-
-
-@emitted_by(lowering.count_ones)
-def count_ones(bits: Bits) -> Any:
-    """How many bits are set."""
-
-
 @emitted_by(lowering.splat)
 def splat(value: float) -> Any:
     """A `Vec` with `value` in every lane."""
@@ -143,16 +133,6 @@ def minimum(first: Vec | float, second: Vec | float) -> Any:
 @emitted_by(lowering.choose(">"))
 def maximum(first: Vec | float, second: Vec | float) -> Any:
     """The larger; `second` where either is NaN."""
-
-
-@emitted_by(lowering.choose_key("<"))
-def lower_key(first: Vec, second: Vec) -> Any:
-    """`minimum`, where -1 is the only negative number and NaN may go either way."""
-
-
-@emitted_by(lowering.choose_key(">"))
-def higher_key(first: Vec, second: Vec) -> Any:
-    """`maximum`, on the same terms."""
 
 
 @emitted_by(lowering.later)

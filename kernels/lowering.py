@@ -220,14 +220,6 @@ get: Emitter = (types.float64, lambda c: c.builder.load(c.element(c.scalar(1), c
 put: Emitter = (types.none, _put)
 gather: Emitter = (vec_type, _gather)
 fetch: Emitter = (vec_type, _fetch)
-shift_in: Emitter = (
-    bits_type,
-    lambda c: c.intrinsic(f"fshl.v{LANES}i64", c.values[0].type, *c.values, c.spread(_INT(1))),
-)
-count_ones: Emitter = (
-    bits_type,
-    lambda c: c.intrinsic(f"ctpop.v{LANES}i64", c.values[0].type, *c.values),
-)
 registers: Emitter = (vectors_type, _registers)
 splat: Emitter = (vec_type, lambda c: c.wide(0))
 where: Emitter = (vec_type, lambda c: c.builder.select(c.wide(0, mask_type), c.wide(1), c.wide(2)))
@@ -247,22 +239,6 @@ def choose(comparison: str) -> Emitter:
         first, second = call.wide(0), call.wide(1)
         wins = call.builder.fcmp_ordered(comparison, first, second)
         return call.builder.select(wins, first, second)
-
-    return vec_type, emit
-
-
-def choose_key(comparison: str) -> Emitter:
-    """`choose` as integers with AVX-512, which spares the units that multiply."""
-
-    def emit(call: Call) -> Any:
-        if "+avx512f" not in call.context.codegen().magic_tuple()[2]:
-            return choose(comparison)[1](call)
-        builder = call.builder
-        first, second = (
-            builder.bitcast(value, ir.VectorType(_INT, LANES)) for value in call.values
-        )
-        wins = builder.icmp_signed(comparison, first, second)
-        return builder.bitcast(builder.select(wins, first, second), _VEC)
 
     return vec_type, emit
 

@@ -5,21 +5,15 @@ A window costs two O(window × rank) products, a = Vᵀx and e = x - Va, and the
 """
 
 from rpe_fast.kernels.jit import inline, stage
-from rpe_fast.kernels.lanes import (
-    Vectors,
-    bits_of,
-    fma,
-    registers,
-    splat,
-    view,
-)
+from rpe_fast.kernels.lanes import Vec, Vectors, bits_of, fma, registers, splat, view
 from rpe_fast.kernels.outliers import drop_outliers
 from rpe_fast.kernels.selection import (
     PICKS_AT_ONCE,
+    finish_picks,
     make_key,
-    no_picks,
-    offer,
+    offer_pair,
     pick_largest,
+    start_picks,
     tag_mask,
 )
 from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, WINDOWS_AT_ONCE, Settings
@@ -58,6 +52,15 @@ def _lone_coefficients(x: Vectors, span: int, count: int, projector: Projector) 
 
 
 @inline
+def _error(value: Vec, row: Vectors, negated: Vectors, width: int) -> Vec:
+    even, odd = fma(negated[0], row[0], value), negated[1] * row[1]
+    for k in range(2, width, 2):
+        even, odd = fma(negated[k], row[k], even), fma(negated[k + 1], row[k + 1], odd)
+    error: Vec = even + odd
+    return error
+
+
+@inline
 def _rank_errors(
     x: Vectors, span: int, count: int, width: int, a: Vectors, projector: Projector, picked: Vectors
 ) -> None:
@@ -65,19 +68,21 @@ def _rank_errors(
     held, best, mask = registers(), registers(), tag_mask(span)
     for k in range(width):
         held[k] = -a[k] if k < count else splat(0.0)
-    no_picks(best)
-    key, tag = splat(-1.0), bits_of(splat(0.0))
-    for i in range(span):
-        v = view(projector.basis, i)
-        even, odd = fma(held[0], v[0], x[i]), held[1] * v[1]
-        for k in range(2, width, 2):
-            even, odd = fma(held[k], v[k], even), fma(held[k + 1], v[k + 1], odd)
-        offer(best, key)
-        projector.keys[i] = key = make_key(even + odd, tag, mask)
-        tag += 1
-    offer(best, key)
-    for place in range(PICKS_AT_ONCE):
-        picked[place] = best[place]
+    start_picks(best)
+    first, second, tag = splat(-1.0), splat(-1.0), bits_of(splat(0.0)) + span % 2
+    if span % 2:
+        projector.keys[0] = first = make_key(
+            _error(x[0], projector.basis, held, width), tag - 1, mask
+        )
+    for i in range(span % 2, span, 2):
+        upper = _error(x[i], view(projector.basis, i), held, width)
+        lower = _error(x[i + 1], view(projector.basis, i + 1), held, width)
+        offer_pair(best, first, second)
+        first, second = make_key(upper, tag, mask), make_key(lower, tag + 1, mask)
+        projector.keys[i], projector.keys[i + 1] = first, second
+        tag += 2
+    offer_pair(best, first, second)
+    finish_picks(best, picked)
 
 
 @stage

@@ -10,12 +10,11 @@ from rpe_fast.kernels.lanes import (
     floor,
     from_bits,
     gather,
-    higher_key,
-    lower_key,
     maximum,
     minimum,
     registers,
     splat,
+    view,
     where,
 )
 
@@ -98,17 +97,33 @@ def key_error(key: Vec, mask: int) -> Vec:
 
 
 @inline
-def no_picks(best: Vectors) -> None:
-    """Start a list of the best five keys."""
-    for place in range(PICKS_AT_ONCE):
-        best[place] = splat(-1.0)
+def _offer(best: Vectors, places: int, key: Vec) -> None:
+    """Run a key down the best so far, along a chain of minima and maxima."""
+    for place in range(places):
+        best[place], key = maximum(key, best[place]), minimum(key, best[place])
 
 
 @inline
-def offer(best: Vectors, key: Vec) -> None:
-    """Run a key down the best five so far, along a chain of minima and maxima."""
+def start_picks(best: Vectors) -> None:
+    """Start a contest for the five largest keys, in a table of two rows."""
     for place in range(PICKS_AT_ONCE):
-        best[place], key = higher_key(key, best[place]), lower_key(key, best[place])
+        best[0, place] = best[1, place] = splat(-1.0)
+
+
+@inline
+def offer_pair(best: Vectors, first: Vec, second: Vec) -> None:
+    """Enter two keys. At most two of the five can have lost their pair, so losers cost less."""
+    _offer(best, PICKS_AT_ONCE, maximum(first, second))
+    _offer(view(best, 1), PICKS_AT_ONCE // 2, minimum(first, second))
+
+
+@inline
+def finish_picks(best: Vectors, picked: Vectors) -> None:
+    """Write the five largest keys, largest first."""
+    for place in range(PICKS_AT_ONCE // 2):
+        _offer(view(best, 0, place + 1), PICKS_AT_ONCE - place - 1, best[1, place])
+    for place in range(PICKS_AT_ONCE):
+        picked[place] = best[place]
 
 
 @stage
@@ -119,8 +134,8 @@ def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> Non
     """
     best, ceiling = registers(), splat(INFINITY)
     for start in range(0, count, PICKS_AT_ONCE):
-        no_picks(best)
+        start_picks(best)
         for i in range(length):
-            offer(best, where(keys[i] < ceiling, keys[i], -1.0))
+            _offer(best, PICKS_AT_ONCE, where(keys[i] < ceiling, keys[i], -1.0))
         for place in range(PICKS_AT_ONCE):
             picked[start + place] = ceiling = best[place]
