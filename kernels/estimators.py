@@ -16,7 +16,7 @@ from rpe_fast.kernels.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.selection import INFINITY, order_statistic, sort
+from rpe_fast.kernels.quantiles import INFINITY, cut_at
 from rpe_fast.kernels.settings import ELEMENTWISE, Settings
 from rpe_fast.kernels.solve import eliminate
 from rpe_fast.kernels.training import Sample, round_up
@@ -65,8 +65,8 @@ def _project(settings: Settings, basis: Vectors, x: Vectors, fitted: Vectors) ->
 @stage
 def _largest_from(errors: Vectors, length: int, count: Vec) -> Vec:
     """The least of the `count` largest errors; infinite where `count` is 0."""
-    sort(errors, length)
-    least: Vec = where(count > 0.0, order_statistic(errors, length - maximum(count, 1.0)), INFINITY)
+    cut = cut_at(errors, length, splat(length), length - count)
+    least: Vec = where(count > 0.0, cut.lower, INFINITY)
     return least
 
 

@@ -8,7 +8,7 @@ A limit that stood still would let one wrong repair cause the next, and so on wi
 
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import Mask, Vec, Vectors, maximum, present, splat, where
-from rpe_fast.kernels.selection import INFINITY, order_statistic, sort
+from rpe_fast.kernels.quantiles import INFINITY, cut_at
 from rpe_fast.kernels.workspace import REPAIR_LIMIT, REPAIR_RUN
 
 _QUANTILE = 0.95
@@ -16,14 +16,12 @@ _RISE, _FALL = 1.5, 0.98
 
 
 @stage
-def renew_limit(memory: Vectors, errors: Vectors, length: int, due: Mask, ordered: Vectors) -> None:
+def renew_limit(memory: Vectors, errors: Vectors, length: int, due: Mask) -> None:
     """Set the limit from `errors[:length]`, which is NaN where there was no residual."""
     count = splat(0.0)
     for i in range(length):
-        ordered[i] = where(present(errors[i]), errors[i], INFINITY)
         count += where(present(errors[i]), 1.0, 0.0)
-    sort(ordered, length)
-    limit = order_statistic(ordered, count * _QUANTILE)
+    limit = where(count > 0.0, cut_at(errors, length, count, count * _QUANTILE).lower, INFINITY)
     memory[REPAIR_LIMIT] = where(due, limit, memory[REPAIR_LIMIT])
 
 

@@ -81,7 +81,7 @@ def score_round(
     if settings.repair and anywhere(due):
         _seed_errors(settings, head, count, due & first, work, extras)
         errors = view(work.tape, ERRORS, head - settings.history)
-        renew_limit(memory, errors, settings.history, due, work.trainer.ordered)
+        renew_limit(memory, errors, settings.history, due)
 
     level, centred = memory[LEVEL], block.centred
     for i in range(window - 1 + steps):

@@ -1,15 +1,12 @@
-"""Order statistics without branches: a full sort, and the indices of the largest few."""
+"""The indices of the largest few errors, without branches."""
 
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Bits,
     Vec,
     Vectors,
-    as_index,
     bits_of,
-    floor,
     from_bits,
-    gather,
     maximum,
     minimum,
     registers,
@@ -17,47 +14,10 @@ from rpe_fast.kernels.lanes import (
     view,
     where,
 )
+from rpe_fast.kernels.quantiles import INFINITY
 
 PICKS_AT_ONCE = 5
-INFINITY = float("inf")
 _MAGNITUDE = (1 << 63) - 1
-
-
-@stage
-def sort(values: Vectors, length: int) -> None:
-    """Sort each lane ascending, by Batcher's merge exchange. No value may be NaN."""
-    top = 1
-    while 2 * top < length:
-        top *= 2
-    run = top
-    while run > 0:
-        reach, parity, distance = top, 0, run
-        while True:
-            i = parity
-            while i + distance < length:
-                low, high = values[i], values[i + distance]
-                values[i], values[i + distance] = minimum(low, high), maximum(low, high)
-                # The next index whose `run` bit equals `parity`.
-                i = (((i | run) + 1) & ~run) | parity
-            if reach == run:
-                break
-            reach, parity, distance = reach // 2, run, reach - run
-        run //= 2
-
-
-@inline
-def order_statistic(ordered: Vectors, position: Vec) -> Vec:
-    """Each lane's entry at its own position, rounded down and at least 0."""
-    entry: Vec = gather(ordered, as_index(floor(maximum(position, 0.0))))
-    return entry
-
-
-@inline
-def median(ordered: Vectors, count: Vec) -> Vec:
-    """The median of the first `count` sorted entries; 0 where there are none."""
-    low, high = order_statistic(ordered, (count - 1.0) * 0.5), order_statistic(ordered, count * 0.5)
-    middle: Vec = where(count > 0.0, (low + high) * 0.5, 0.0)
-    return middle
 
 
 @inline

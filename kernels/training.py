@@ -12,13 +12,12 @@ from rpe_fast.kernels.lanes import (
     bits_of,
     floor,
     from_bits,
-    largest,
     maximum,
     present,
     splat,
     where,
 )
-from rpe_fast.kernels.selection import INFINITY, median, order_statistic, sort
+from rpe_fast.kernels.quantiles import cut_at, median
 from rpe_fast.kernels.settings import Settings
 from rpe_fast.kernels.workspace import Trainer
 
@@ -43,49 +42,30 @@ def round_up(number: Vec) -> Vec:
     return ceiling
 
 
-@inline
-def _trim_edge(ordered: Vectors, count: Vec, level: Vec, trimmed: Vec) -> tuple[Vec, Vec, Vec]:
-    """Walk in from both ends of the sorted values, taking the one farther from the level.
-
-    Returns the distance of the last one taken, how many were taken at just that distance, and the
-    distance of the farthest one left.
-    """
-    low, high, edge, ties, left = splat(0.0), count - 1.0, splat(INFINITY), splat(0.0), splat(0.0)
-    for taken in range(largest(trimmed) + 1):
-        below = abs(order_statistic(ordered, low) - level)
-        above = abs(order_statistic(ordered, high) - level)
-        farther, taking = maximum(below, above), trimmed > taken
-        left = where((trimmed == taken) & (count > taken), farther, left)
-        ties = where(taking, where(farther == edge, ties + 1.0, 1.0), ties)
-        edge = where(taking, farther, edge)
-        low = where(taking & (below > above), low + 1.0, low)
-        high = where(taking & (below <= above), high - 1.0, high)
-    return edge, ties, left
-
-
 @stage
 def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Trainer) -> Sample:
     """Fill `trainer.series` from `past[:length]`, of which each lane holds the last `held`.
 
     The values farthest from the level become the median; the earlier go first on a tie.
     """
-    ordered, count = trainer.ordered, splat(0.0)
+    distances, count = trainer.ordered, splat(0.0)
     for i in range(length):
-        ordered[i] = where(present(past[i]), past[i], INFINITY)
         count += where(present(past[i]), 1.0, 0.0)
-    sort(ordered, length)
-    middle = median(ordered, count)
+    middle = median(past, length, count)
     level = where(settings.center, middle, 0.0)
-    edge, ties, left = _trim_edge(ordered, count, level, round_up(count * settings.trim_share))
+    for i in range(length):
+        distances[i] = abs(past[i] - level)
+    staying = count - round_up(count * settings.trim_share)
+    cut = cut_at(distances, length, count, staying - 1.0)
+    edge, ties = where(staying > 0.0, cut.lower, 0.0), cut.through - staying
 
-    magnitude = maximum(left, abs(middle - level))
+    magnitude = maximum(edge, abs(middle - level))
     unit = from_bits(bits_of(maximum(magnitude, 1e-300)) & _EXPONENT)
     shrink = 1.0 / unit
     for i in range(length):
-        value = past[i] - level
-        tied = (abs(value) == edge) & (ties > 0.0)
-        ties = where(tied, ties - 1.0, ties)
-        value = where((abs(value) > edge) | tied, middle - level, value)
+        ties -= where(distances[i] == edge, 1.0, 0.0)
+        trimmed = (distances[i] > edge) | ((distances[i] == edge) & (ties >= 0.0))
+        value = where(trimmed, middle, past[i]) - level
         trainer.series[i] = where(present(value), value * shrink, 0.0)
     return Sample(length, maximum(length - held, 0.0), count, level, magnitude, unit)
 

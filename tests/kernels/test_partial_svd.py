@@ -1,0 +1,79 @@
+"""The eigensolver beside LAPACK, on the spectra that trouble inverse iteration."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rpe_fast import Options
+from rpe_fast.kernels.jit import kernel
+from rpe_fast.kernels.lanes import LANES, splat
+from rpe_fast.kernels.subspace import top_subspace
+from rpe_fast.kernels.workspace import allocate
+from rpe_fast.model import settings_of
+from rpe_fast.subspace import fit_subspace
+from rpe_fast.synthetic import paper_signal
+from tests.kernels.tables import lanes_of
+
+
+@kernel
+def run_subspace(settings, trainer):
+    top_subspace(settings, splat(1.0) > 0.0, trainer)
+
+
+def hard_matrices(rng, size):
+    def rotated(spectrum):
+        turn = np.linalg.qr(rng.normal(size=(size, size)))[0]
+        return turn * spectrum @ turn.T
+
+    def gram(series):
+        trajectory = sliding_window_view(series, size)
+        return trajectory.T @ trajectory
+
+    places, time, gap = np.arange(size), np.arange(5 * size - 1), 10 ** rng.uniform(-16, -4)
+    beside = np.eye(size, k=1) + np.eye(size, k=-1)
+    return [
+        rotated(rng.random(size)),
+        rotated(0.8 ** (places // 2) + gap * (places % 2)),  # nearly equal pairs
+        rotated(1 + gap * rng.random(size)),  # one cluster
+        rotated(0.1 ** np.minimum(places, 20)),
+        np.diag(rng.integers(0, 3, size) + (places == 0)),  # exact ties
+        np.diag(abs(places - size // 2) + 2.0) + beside,  # Wilkinson's
+        gram(np.sin(time * 2 * np.pi / size) + rng.integers(2)),
+        gram((time % rng.integers(2, 2 * size) == 0) * 1.0),
+    ]
+
+
+def check(seed, size, rank):
+    matrices = hard_matrices(np.random.default_rng(seed), size)
+    settings = settings_of(Options.from_preset("paper", window=size, rank=rank, max_outliers=0))
+    trainer = allocate(settings)[0].trainer
+    lanes_of(trainer.gram)[:, :size, :size] = matrices
+    run_subspace(settings, trainer)
+    for lane in range(LANES):
+        basis, matrix = lanes_of(trainer.vectors)[lane, :, :rank], matrices[lane]
+        want = np.linalg.eigvalsh(matrix)[::-1]
+        reduced, tolerance = basis.T @ matrix @ basis, 1e-10 * want[0]
+        np.testing.assert_allclose(basis.T @ basis, np.eye(rank), rtol=0, atol=1e-12)
+        np.testing.assert_allclose(matrix @ basis, basis @ reduced, rtol=0, atol=tolerance)
+        np.testing.assert_allclose(np.diag(reduced), want[:rank], rtol=0, atol=tolerance)
+
+
+@given(st.integers(0, 2**32), st.integers(4, 70), st.integers(1, 25))
+def test_the_basis_spans_the_top_eigenvectors(seed, size, rank):
+    check(seed, size, min(rank, size))
+
+
+@pytest.mark.parametrize("size", [127, 512])
+def test_the_largest_windows(size):
+    check(0, size, 12)
+
+
+def test_a_fit_by_itself_is_the_svd_of_the_trajectory_matrix():
+    series = paper_signal(np.random.default_rng(0), 1, 300)[0]
+    basis, spectrum = fit_subspace(series, Options.from_preset("paper", trim_percent=0))
+    vectors, singular, _ = np.linalg.svd(sliding_window_view(series, 30).T)
+    top = vectors[:, : np.sum(singular**2 > singular[0] ** 2 / 100)]
+    np.testing.assert_allclose(spectrum, singular**2, rtol=1e-9)
+    np.testing.assert_allclose(basis @ basis.T, top @ top.T, rtol=0, atol=1e-10)
