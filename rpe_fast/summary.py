@@ -46,7 +46,7 @@ def _union(left: NDArray[np.uint64], right: NDArray[np.uint64]) -> NDArray[np.ui
     if not left.size or not right.size:
         return left if left.size else right
     both = np.sort(np.concatenate([left, right]), kind="stable")  # a merge of two sorted runs
-    return both[np.append(True, both[1:] != both[:-1])]
+    return np.compress(np.append(True, both[1:] != both[:-1]), both)
 
 
 @dataclass(frozen=True)

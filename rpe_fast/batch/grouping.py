@@ -43,7 +43,10 @@ def group_frame(frame: pl.DataFrame, columns: Columns, first_row: int = 0) -> Gr
     if columns.time is not None:
         stamps = ticks(frame[columns.time], columns, first_row)
         if stamps.has_nulls():
-            untimed, stamps = stamps.is_null().arg_true().to_numpy(), stamps.fill_null(NO_TIME)
+            untimed, stamps = (
+                stamps.is_null().arg_true().to_numpy(),
+                stamps.fill_null(kernels.NO_TIME),
+            )
         times = stamps.to_numpy()
     ids = pl.DataFrame([frame[name] for name in columns.ids])
     return Grouped(ids, times, untimed, group_rows(ids, frame.height, times, not untimed.size))
