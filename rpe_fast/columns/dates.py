@@ -55,6 +55,7 @@ _RESPELL = (
     (r"^q([1-4])[- /]?(\d{4})$", "${2}q${1}"),
     *((rf"^(\d{{4}})[- /]?q{quarter + 1}$", f"${{1}}-{3 * quarter + 1}") for quarter in range(4)),
 )
+_MANY = 200
 _HAS_ZONE = r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[a-z]{1,3}t|[-+]\d[\d:]*)\b"
 
 
@@ -74,7 +75,7 @@ def parse_dates(text: pl.Series, time_format: str | None = None) -> pl.Series:
         # chrono takes "01-02-24" for the year 1.
         others = (parsed.is_null() | ~stamps.str.contains(r"^\d{4}-")).arg_true()
         if len(others):
-            parsed = parsed.scatter(others, _by_parts(stamps.gather(others), time_format))
+            parsed = parsed.scatter(others, _by_halves(stamps.gather(others), time_format))
     if distinct.is_empty():
         return pl.Series(text.name, dtype=pl.Datetime("us")).extend_constant(None, len(text))
     return text.replace_strict(distinct, parsed, default=None, return_dtype=pl.Datetime("us"))
@@ -89,6 +90,7 @@ def possible_orders(text: pl.Series) -> list[str | None]:
     """The readings that make dates of the most texts: [None] where the order does not matter."""
     distinct = text.cast(pl.String).unique()
     distinct = distinct.filter(~distinct.str.contains(r"^\d{4}"))
+    distinct = distinct.str.replace(r" \d\d?:\d\d(?::\d\d(?:\.\d+)?)?", " 01:00").unique()
     if distinct.is_empty():
         return [None]
     day, month = parse_dates(distinct, DAY_FIRST), parse_dates(distinct, MONTH_FIRST)
@@ -111,6 +113,23 @@ def _iso_pattern(stamps: pl.Series) -> str:
 def _by_pattern(stamps: pl.Series, pattern: str) -> pl.Series:
     parsed = stamps.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
     return parsed.dt.replace_time_zone(None)
+
+
+def _by_halves(stamps: pl.Series, order: str | None) -> pl.Series:
+    """`_by_parts`, which is slow, on each distinct day and each distinct time of day."""
+    if len(stamps) < _MANY:
+        return _by_parts(stamps, order)
+
+    def micros(halves: pl.Series) -> pl.Series:
+        distinct = halves.drop_nulls().unique()
+        parsed = _by_parts(distinct, order).to_physical()
+        return halves.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int64)
+
+    clocks = stamps.str.extract(r" \d\d?:\d\d.*", 0)
+    days = stamps.str.strip_suffix(clocks) + " 00:00"
+    parsed = (micros(days) + micros("1970-01-01" + clocks)).cast(pl.Datetime("us"))
+    others = parsed.is_null().arg_true()
+    return parsed.scatter(others, _by_parts(stamps.gather(others), order))
 
 
 def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:

@@ -57,7 +57,7 @@ class Evidence:
         self.time_of_day = self.time_of_day and text.str.contains(_TIME_OF_DAY).all()
         if self.numerals.marks or not text.head(100).str.contains(r"\d\d").all():
             self.formats.clear()
-        if self.formats:
+        if self.formats and len(text) > 1000:
             self._see_dates(text.head(1))
         if self.formats:
             self._see_dates(text.unique())

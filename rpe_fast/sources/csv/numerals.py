@@ -23,6 +23,8 @@ def _pattern(mark: str) -> str:
 
 def _bare(text: pl.Series) -> pl.Series:
     """Without the unit, and with the sign in front."""
+    if not text.str.contains("[^-+0-9.,]").any():
+        return text
     text = text.str.replace(_UNIT, "").str.strip_chars().str.replace("−", "-", literal=True)
     return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace("∞", "inf", literal=True)
 
@@ -56,14 +58,11 @@ class Numerals:
             and text.str.contains(r"^0[0-9]" + ("" if self.whole else "|^[0-9]{19,}$")).any()
         ):
             self.marks.clear()
-        elif not self.plain:
-            self._see_spelled(text.head(100))
-            if self.marks:
-                text = self._see_spelled(text)
-        elif not self.whole and "," in self.marks:
-            self._see_spelled(text.head(100))
-            if "," in self.marks:
-                self._see_spelled(text)
+        elif not self.whole:
+            # The first cells mostly settle it, and plain numbers all fit the point.
+            for cells in (text.head(100), text):
+                if self.marks and (not self.plain or "," in self.marks):
+                    text = self._see_spelled(cells)
         if len(self.marks) > 1:
             self._hundreds |= text.str.contains(r"^-?[1-9][0-9]{2}$").any()
             marked = text.filter(text.str.contains("[.,]"))
@@ -96,5 +95,7 @@ class Numerals:
             return text.cast(pl.Int64)
         if self.plain and mark == ".":
             return text.cast(pl.Float64)
-        digits = _bare(text).str.replace_all(f"[{_other(mark)}]|{_SPACES}", "")
+        digits, grouping = _bare(text), f"[{_other(mark)}]|{_SPACES}"
+        if digits.str.contains(grouping).any():
+            digits = digits.str.replace_all(grouping, "")
         return digits.str.replace(",", ".", literal=True).cast(pl.Float64)
