@@ -11,6 +11,7 @@ from rpe_fast.errors import InputError
 
 MAX_WINDOW = 512
 MAX_HISTORY = 100_000
+_MAX_ELEMENTS = 3_000_000
 _MAX_COUNT = 10**15
 
 
@@ -99,6 +100,11 @@ class Options:
                     f"{name} ({getattr(self, name)}) is shorter than window ({self.window}): "
                     f"raise {flag(name)} or lower --window"
                 )
+        if self.estimator == "elementwise" and self.window * self.max_train > _MAX_ELEMENTS:
+            raise InputError(
+                f"the elementwise estimator holds window × max_train numbers, at most "
+                f"{_MAX_ELEMENTS:,}: lower --max-train or --window"
+            )
         rank = self.rank or 1
         if self.max_outliers + self.hold_out + rank > self.window:
             raise InputError(

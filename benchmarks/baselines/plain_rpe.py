@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 WINDOW, OUTLIERS, RETRAIN_EVERY, MAX_TRAIN, WARMUP, MAX_RANK = 30, 5, 100, 300, 100, 10
+RIDGE = 1e-14  # on real series the kept rows can lose rank, and `solve` would raise
 
 
 def _fit(history: Floats) -> Floats:
@@ -18,7 +19,7 @@ def _fit(history: Floats) -> Floats:
     series[largest] = np.median(history)
     trajectory = np.ascontiguousarray(sliding_window_view(series, WINDOW).T)
     vectors, singular, _ = np.linalg.svd(trajectory, full_matrices=False)
-    rank = min(np.sum(singular**2 > singular[0] ** 2 / 100), MAX_RANK)
+    rank = min(max(np.sum(singular**2 > singular[0] ** 2 / 100), 1), MAX_RANK)
     return np.ascontiguousarray(vectors[:, :rank])
 
 
@@ -38,7 +39,10 @@ def plain_numba(fleet: Floats) -> Floats:
                 errors = np.abs(x - basis @ (basis.T @ x))
                 kept = np.argpartition(errors, WINDOW - OUTLIERS - 1)[: WINDOW - OUTLIERS]
                 rows = basis[kept]
-                coefficients = np.linalg.solve(rows.T @ rows, rows.T @ x[kept])
+                normal = rows.T @ rows
+                for k in range(len(normal)):
+                    normal[k, k] += RIDGE
+                coefficients = np.linalg.solve(normal, rows.T @ x[kept])
                 residuals[row, now] = x[-1] - basis[-1] @ coefficients
     return residuals
 
@@ -54,6 +58,7 @@ def batched_numpy(fleet: Floats) -> Floats:
             errors = np.abs(x - x @ basis @ basis.T)
             kept = np.argpartition(errors, WINDOW - OUTLIERS - 1)[:, : WINDOW - OUTLIERS]
             rows, values = basis[kept], np.take_along_axis(x, kept, axis=1)
-            coefficients = np.linalg.solve(rows.mT @ rows, rows.mT @ values[..., None])[..., 0]
+            normal = rows.mT @ rows + RIDGE * np.eye(basis.shape[1])
+            coefficients = np.linalg.solve(normal, rows.mT @ values[..., None])[..., 0]
             residuals[row, start : start + len(x)] = x[:, -1] - coefficients @ basis[-1]
     return residuals

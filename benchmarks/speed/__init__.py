@@ -1,0 +1,1 @@
+"""Speed in memory, on pytest-benchmark."""
