@@ -51,6 +51,8 @@ def _project_l1(
 def estimate(
     settings: Settings,
     x: Vectors,
+    marks: Vectors,
+    bar: Vec,
     step: int,
     count: int,
     wanted: Mask,
@@ -66,7 +68,7 @@ def estimate(
     reach = _CANCELLATION * (model.memory[MAGNITUDE] + abs(value))
     doubtful = wanted & ~(present(value) & (projector.picked[step, 0] <= reach + 1e-300))
     if anywhere(doubtful):
-        careful, its_leverage = project_masked(settings, x, count, model, projector)
+        careful, its_leverage = project_masked(settings, x, marks, bar, count, model, projector)
         value, leverage = where(doubtful, careful, value), where(doubtful, its_leverage, leverage)
     if extras is None:
         return value, leverage

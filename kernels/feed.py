@@ -13,8 +13,7 @@ from rpe_fast.kernels.arrays import Floats, Ints, Positions, Skips, row_at
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import Vectors, get, put
 from rpe_fast.kernels.records import NAN
-from rpe_fast.kernels.rounds import HIGHEST_SCORE
-from rpe_fast.kernels.settings import LARGEST_VALUE, MOST_STEPS, Settings
+from rpe_fast.kernels.settings import HIGHEST_SCORE, LARGEST_VALUE, MOST_STEPS, Settings
 from rpe_fast.kernels.workspace import (
     END,
     LAST_EXPECTED,

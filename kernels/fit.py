@@ -29,6 +29,8 @@ from rpe_fast.kernels.workspace import (
     Trainer,
 )
 
+_MOST_RIDGE = 0.99
+
 
 @inline
 def estimate_gram(
@@ -67,7 +69,8 @@ def fit(
 ) -> Mask:
     """Fit on the history that ends just before `now[0]`. Returns the lanes that took a new model.
 
-    A lane whose history has lost most of its values keeps the model that it has.
+    A lane whose history has lost most of its values keeps the model that it has. With `shrink`,
+    each direction but the constant counts only by the share of its energy that is not noise.
     """
     memory, window = model.memory, settings.window
     held = minimum(memory[STEPS], settings.history)
@@ -84,8 +87,10 @@ def fit(
     for k in range(settings.max_rank):
         ridge = where(rank > k, noise / maximum(trainer.eigenvalues[k], 1e-12), splat(0.0))
         model.ridge[k] = where(due, ridge, model.ridge[k])
+        shrinks = settings.shrink and k >= settings.center
+        weight = where(shrinks, sqrt(1.0 - minimum(ridge, _MOST_RIDGE)), 1.0)
         for i in range(window):
-            model.basis[i, k] = where(due, trainer.vectors[i, k], model.basis[i, k])
+            model.basis[i, k] = where(due, trainer.vectors[i, k] * weight, model.basis[i, k])
     noise = sqrt(noise * trainer.form.scale[0] / columns) * sample.unit
     memory[NOISE] = where(due, noise, memory[NOISE])
     memory[RANK] = where(due, rank, memory[RANK])

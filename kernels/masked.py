@@ -4,6 +4,8 @@ Those are windows with missing points, and windows with an outlier so large that
 again would leave only rounding error. Here the points that are left out never enter a sum.
 """
 
+import math
+
 from rpe_fast.kernels.jit import stage
 from rpe_fast.kernels.lanes import (
     Vec,
@@ -20,6 +22,7 @@ from rpe_fast.kernels.projection import rank_errors
 from rpe_fast.kernels.selection import pick_largest
 from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, Settings
 from rpe_fast.kernels.solve import eliminate, inverse_form, substitute_back
+from rpe_fast.kernels.suspects import pick_suspects
 from rpe_fast.kernels.workspace import RANK, Model, Projector
 
 _LEAST_RIDGE = 1e-12
@@ -28,34 +31,49 @@ _SUMS_AT_ONCE = COLUMNS_AT_ONCE // 2
 
 @stage
 def _normal_equations(
-    x: Vectors, span: int, count: int, prior: Vec, model: Model, projector: Projector
+    settings: Settings, x: Vectors, count: int, prior: Vec, model: Model, projector: Projector
 ) -> None:
-    """Factor VᵀV over the kept points, with Vᵀx and the tail as its right-hand sides."""
+    """Factor VᵀV over the kept points, with Vᵀx and the tail as its right-hand sides.
+
+    A shrunken basis carries its own prior, I - VᵀV: the matrix is I less the other points' share.
+    """
     system, kept, sums = projector.system, projector.kept, registers()
+    inside, outside = (0.0, -1.0) if settings.shrink else (1.0, 0.0)
     for row in range(count + 1):
         for start in range(0, min(row + 1, count), _SUMS_AT_ONCE):
             for k in range(_SUMS_AT_ONCE):
                 sums[k] = splat(0.0)
-            for i in range(span):
-                factor = where(kept[i] > 0.0, projector.basis[i, row] if row < count else x[i], 0.0)
+            for i in range(settings.span):
+                if row < count:
+                    factor = where(kept[i] > 0.0, inside, outside) * projector.basis[i, row]
+                else:
+                    factor = where(kept[i] > 0.0, x[i], 0.0)
                 for k in range(_SUMS_AT_ONCE):
                     sums[k] = fma(factor, projector.basis[i, start + k], sums[k])
             for k in range(_SUMS_AT_ONCE):
                 system[row, start + k] = sums[k]
     for k in range(count):
-        system[k, k] = system[k, k] + maximum(prior * model.ridge[k], _LEAST_RIDGE)
+        ridge = maximum(prior * model.ridge[k], _LEAST_RIDGE)
+        system[k, k] = system[k, k] + where(settings.shrink, 1.0 + _LEAST_RIDGE, ridge)
         system[count + 1, k] = projector.tail[k]
     eliminate(system, count, count + 2, 0.0)
 
 
 @stage
 def project_masked(
-    settings: Settings, x: Vectors, count: int, model: Model, projector: Projector
+    settings: Settings,
+    x: Vectors,
+    marks: Vectors,
+    bar: Vec,
+    count: int,
+    model: Model,
+    projector: Projector,
 ) -> tuple[Vec, Vec]:
     """The estimate of the newest point and its leverage, from the points that are there.
 
     A window with holes may not pin every coefficient down, so the fit's own ratio of noise to
-    signal serves as a prior. It drops at most half of the points that it could spare.
+    signal serves as a prior. It drops at most half of the points that it could spare, and under
+    the guard chooses them by `marks` and `bar`, as `suspects` does.
     """
     span, kept, keys = settings.span, projector.kept, projector.keys
     known = splat(0.0)
@@ -64,19 +82,23 @@ def project_masked(
         known += kept[i]
     prior = where(known < span, 1.0, 0.0)
     if settings.outliers:
-        _normal_equations(x, span, count, prior, model, projector)
+        _normal_equations(settings, x, count, prior, model, projector)
         substitute_back(projector.system, count, count, projector.coefficients)
         rank_errors(x, span, count, projector.coefficients, projector, projector.picked)
         for i in range(span):
             keys[i] = kept[i] = where(kept[i] > 0.0, keys[i], -1.0)
-        pick_largest(keys, span, settings.outliers, projector.picked)
+        if settings.guard:
+            pick_suspects(settings, marks, keys, kept, projector.picked)
+        else:
+            pick_largest(keys, span, settings.outliers, projector.picked)
         spare = where(known < span, (known - model.memory[RANK]) * 0.5, span)
-        edge = splat(1e308)
+        edge = splat(math.inf)
         for n in range(settings.outliers):
-            edge = where(spare >= n + 1, minimum(projector.picked[n], edge), edge)
+            dropped = (spare >= n + 1) & (projector.picked[n] > bar)
+            edge = where(dropped, minimum(projector.picked[n], edge), edge)
         for i in range(span):
             kept[i] = where((kept[i] >= 0.0) & (kept[i] < edge), 1.0, 0.0)
-    _normal_equations(x, span, count, prior, model, projector)
+    _normal_equations(settings, x, count, prior, model, projector)
     values, tail = count, count + 1
     return (
         inverse_form(projector.system, count, tail, values),

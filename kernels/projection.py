@@ -7,6 +7,7 @@ A window costs two O(window × rank) products, a = Vᵀx and e = x - Va, and the
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import Vec, Vectors, bits_of, fma, registers, splat, view
 from rpe_fast.kernels.outliers import drop_outliers
+from rpe_fast.kernels.projector import least_leverage
 from rpe_fast.kernels.selection import (
     PICKS_AT_ONCE,
     finish_picks,
@@ -107,7 +108,9 @@ def rank_errors(
 
 
 @stage
-def project(settings: Settings, x: Vectors, steps: int, count: int, projector: Projector) -> None:
+def project_plainly(
+    settings: Settings, x: Vectors, steps: int, count: int, projector: Projector
+) -> None:
     """Project the windows that start at `x[0]` to `x[steps - 1]`, on an even `count` of columns.
 
     The projector gets each one's estimate of its newest point, NaN where the window has a NaN;
@@ -115,9 +118,7 @@ def project(settings: Settings, x: Vectors, steps: int, count: int, projector: P
     V and Q do not fit the first cache together, so all the work with V comes first.
     """
     span, outliers, tail = settings.span, settings.outliers, projector.tail
-    leverage = splat(0.0)
-    for k in range(count):
-        leverage = fma(tail[k], tail[k], leverage)
+    leverage = least_leverage(count, projector)
     for step in range(steps):
         window, picked = view(x, step), view(projector.picked, step)
         if settings.repair:
@@ -132,4 +133,10 @@ def project(settings: Settings, x: Vectors, steps: int, count: int, projector: P
             rank_errors(window, span, count, a, projector, picked)
         if outliers > PICKS_AT_ONCE:
             pick_largest(projector.keys, span, outliers, picked)
-    drop_outliers(span, outliers, steps, projector)
+
+
+@inline
+def project(settings: Settings, x: Vectors, steps: int, count: int, projector: Projector) -> None:
+    """`project_plainly`, then take each window's picks out of its estimate."""
+    project_plainly(settings, x, steps, count, projector)
+    drop_outliers(settings.span, settings.outliers, steps, projector)

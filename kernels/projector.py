@@ -1,7 +1,7 @@
 """From a basis to the tables that projecting on it needs."""
 
-from rpe_fast.kernels.jit import stage
-from rpe_fast.kernels.lanes import Vectors, fma, minimum, registers, splat, sqrt, view
+from rpe_fast.kernels.jit import inline, stage
+from rpe_fast.kernels.lanes import Vec, Vectors, fma, minimum, registers, splat, sqrt, view
 from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, Settings, padded
 from rpe_fast.kernels.workspace import Projector
 
@@ -44,3 +44,12 @@ def prepare(settings: Settings, basis: Vectors, count: int, projector: Projector
                     total = fma(held[k], other[k], total)
                 packed[j] = total
         packed[i] += 1.0
+
+
+@inline
+def least_leverage(count: int, projector: Projector) -> Vec:
+    """The leverage of the estimate from a window that lacks no point."""
+    leverage: Vec = splat(0.0)
+    for k in range(count):
+        leverage = fma(projector.tail[k], projector.tail[k], leverage)
+    return leverage

@@ -36,7 +36,8 @@ def load(
             at += settings.window + 1
     for track in range(settings.tracks):
         for i in range(held):
-            put(view(now, track), i - held, lane, records[at + track * held + i])
+            put(view(now, track), i - held, lane, records[at + i])
+        at, held = at + held, min(held, settings.side_history)
 
 
 @stage
@@ -55,7 +56,8 @@ def save(
             at += settings.window + 1
     for track in range(settings.tracks):
         for i in range(held):
-            records[at + track * held + i] = get(view(now, track), i - held, lane)
+            records[at + i] = get(view(now, track), i - held, lane)
+        at, held = at + held, min(held, settings.side_history)
 
 
 @stage

@@ -1,5 +1,6 @@
 """One round of Algorithm 1 in every lane: refit where it is due, then score a block of steps."""
 
+from rpe_fast.kernels.context import start_context
 from rpe_fast.kernels.estimate import estimate
 from rpe_fast.kernels.fit import fit
 from rpe_fast.kernels.jit import inline
@@ -7,21 +8,23 @@ from rpe_fast.kernels.lanes import (
     Mask,
     anywhere,
     largest,
-    maximum,
     minimum,
-    present,
+    splat,
+    sqrt,
     view,
     where,
 )
 from rpe_fast.kernels.projection import project
-from rpe_fast.kernels.projector import prepare
-from rpe_fast.kernels.repair import renew_limit, to_repair
-from rpe_fast.kernels.scale import judge, reseed
-from rpe_fast.kernels.settings import Settings
+from rpe_fast.kernels.projector import least_leverage, prepare
+from rpe_fast.kernels.repair import renew_limit
+from rpe_fast.kernels.scale import reseed
+from rpe_fast.kernels.settings import MOST_STEPS, Settings
+from rpe_fast.kernels.steps import score_steps
 from rpe_fast.kernels.workspace import (
     ERRORS,
     FITTED_ON,
     LEVEL,
+    NOISE,
     RANK,
     SEEN,
     STEPS,
@@ -31,7 +34,6 @@ from rpe_fast.kernels.workspace import (
 )
 
 NAN = float("nan")
-HIGHEST_SCORE = 1e15
 
 
 @inline
@@ -46,7 +48,9 @@ def _seed_errors(
             x[i] = work.tape[SEEN, head - back + i] - level
         wanted, newest = first & (held >= back), head - back + window - 1
         project(settings, x, 1, count, work.projector)
-        value, _ = estimate(settings, x, 0, count, wanted, work.model, work.projector, extras)
+        value, _ = estimate(
+            settings, x, x, splat(-1.0), 0, count, wanted, work.model, work.projector, extras
+        )
         work.tape[ERRORS, newest] = where(
             wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest]
         )
@@ -60,6 +64,7 @@ def score_round(
 
     A lane is due a fit when its count of steps until the next is 0. `changed` says that a model
     has been loaded and not yet prepared. Returns whether any lane had a model to score with.
+    After a first fit, the guard and the context learn from a rehearsal on the warm-up.
     """
     model, block, window = work.model, work.block, settings.window
     memory, now = model.memory, view(work.tape, SEEN, head)
@@ -67,8 +72,9 @@ def score_round(
     due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
     memory[UNTIL_FIT] = where(due, settings.retrain_every, memory[UNTIL_FIT])
     due &= first | (memory[STEPS] <= settings.freeze_after)
+    fitted = due
     if anywhere(due):
-        reseed(memory, fit(settings, now, due, model, work.trainer, extras))
+        fitted = fit(settings, now, due, model, work.trainer, extras)
 
     scoring = where(memory[FITTED_ON] > 0.0, block.steps[0], 0.0)
     for step in range(largest(scoring), steps):
@@ -78,30 +84,21 @@ def score_round(
     count = (largest(memory[RANK]) + 1) & ~1
     if changed or anywhere(due):
         prepare(settings, model.basis, count, work.projector)
-    if settings.repair and anywhere(due):
+    if anywhere(fitted):
+        noise = memory[NOISE]
+        if settings.span < window:
+            noise *= sqrt(1.0 + least_leverage(count, work.projector))
+        reseed(memory, fitted, noise)
+        if settings.context:
+            start_context(memory, fitted & first, fitted, noise)
+    if settings.repair and not settings.guard and anywhere(due):
         _seed_errors(settings, head, count, due & first, work, extras)
         errors = view(work.tape, ERRORS, head - settings.history)
         renew_limit(memory, errors, settings.history, due)
 
-    level, centred = memory[LEVEL], block.centred
-    for i in range(window - 1 + steps):
-        centred[i] = now[i - window + 1] - level
-    if not settings.repair:
-        project(settings, centred, largest(scoring), count, work.projector)
-    for step in range(largest(scoring)):
-        live, x, slot = scoring > step, view(centred, step), step
-        known = live & present(now[step])
-        if settings.repair:  # a window is not final until the step before it has been judged
-            project(settings, x, 1, count, work.projector)
-            slot = 0
-        value, _ = estimate(settings, x, slot, count, live, model, work.projector, extras)
-        error, expected = abs(x[window - 1] - value), value + level
-        scale = judge(memory, error, maximum(abs(now[step]), abs(expected)), known)
-        block.expected[step] = where(live, expected + 0.0, NAN)
-        block.score[step], block.scale[step] = minimum(error / scale, HIGHEST_SCORE), scale
-        if settings.repair:
-            repaired = to_repair(memory, error, known, settings.max_repair_run)
-            now[step] = where(repaired, expected, now[step])
-            x[window - 1] = now[step] - level
-            work.tape[ERRORS, head + step] = where(known, error, NAN)
+    if (settings.guard or settings.context) and anywhere(fitted & first):
+        held = minimum(memory[STEPS], min(settings.history, MOST_STEPS))
+        begins = where(fitted & first, window - 1.0 - held, 0.0)
+        score_steps(settings, head, -largest(-begins), 0, begins, splat(0.0), count, work, extras)
+    score_steps(settings, head, 0, largest(scoring), splat(0.0), scoring, count, work, extras)
     return True

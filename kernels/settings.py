@@ -13,6 +13,7 @@ ESTIMATORS = ("simple", "elementwise", "columnwise")
 MOST_STEPS = 256  # in one round, however seldom the model is refitted
 COLUMNS_AT_ONCE = 10  # a basis is stored with zero columns up to a multiple of this
 WINDOWS_AT_ONCE = 3
+HIGHEST_SCORE = 1e15
 LARGEST_VALUE = 1e300  # values are clipped to this inside the model, so that sums stay finite
 
 
@@ -20,6 +21,18 @@ LARGEST_VALUE = 1e300  # values are clipped to this inside the model, so that su
 def padded(columns: int) -> int:
     """The columns that a basis of so many is stored in."""
     return max(-(-columns // COLUMNS_AT_ONCE), 1) * COLUMNS_AT_ONCE
+
+
+class Weights(NamedTuple):
+    """Of the kinds of evidence in a score with `context`. The accuracy benchmark varies them."""
+
+    sharpness: float = 1.0
+    rarity: float = 0.31
+    short_level: float = 0.21
+    long_level: float = 0.14
+    novelty: float = 0.7
+    recent: float = 1.5
+    lasting: float = 8.4
 
 
 class Settings(NamedTuple):
@@ -38,6 +51,11 @@ class Settings(NamedTuple):
     estimator: int
     l1: bool
     center: bool
+    shrink: bool
     repair: bool
+    guard: bool  # repair goes by the spread
     max_repair_run: int
     tracks: int  # how many kinds of history a series keeps: see `workspace`
+    side_history: int  # the steps that it keeps of the second kind
+    context: bool
+    weights: Weights

@@ -13,6 +13,7 @@ from rpe_fast.kernels.lanes import (
     floor,
     from_bits,
     maximum,
+    minimum,
     present,
     splat,
     where,
@@ -21,6 +22,7 @@ from rpe_fast.kernels.quantiles import cut_at, median
 from rpe_fast.kernels.settings import Settings
 from rpe_fast.kernels.workspace import Trainer
 
+_REACH = 2.0
 _EXPONENT = 0x7FF << 52
 
 
@@ -46,7 +48,8 @@ def round_up(number: Vec) -> Vec:
 def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Trainer) -> Sample:
     """Fill `trainer.series` from `past[:length]`, of which each lane holds the last `held`.
 
-    The values farthest from the level become the median; the earlier go first on a tie.
+    The values farthest from the level become the median; the earlier go first on a tie. That
+    plants spikes in a clean series, so with `center` they are only pulled in, if they lie far out.
     """
     distances, count = trainer.ordered, splat(0.0)
     for i in range(length):
@@ -66,6 +69,8 @@ def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Tra
         ties -= where(distances[i] == edge, 1.0, 0.0)
         trimmed = (distances[i] > edge) | ((distances[i] == edge) & (ties >= 0.0))
         value = where(trimmed, middle, past[i]) - level
+        if settings.center:
+            value = maximum(-_REACH * edge, minimum(_REACH * edge, past[i] - level))
         trainer.series[i] = where(present(value), value * shrink, 0.0)
     return Sample(length, maximum(length - held, 0.0), count, level, magnitude, unit)
 

@@ -37,8 +37,28 @@ from rpe_fast.kernels.tridiagonal import Tridiagonal
     REPAIR_RUN,  # steps repaired in a row
     SPREAD,  # running mean of the clipped |residual|
     SPREAD_COUNT,  # the weight of that mean, in rows
+    HELD_SHIFT,  # how far a frozen series has moved from the level of its model
+    JUDGED,  # this and the rest are those of `context`: the weight of its running means, in rows
+    LAST_VALUE,
+    QUANTUM,  # the smallest change between two values; 0 before the first
+    SURPRISE_RATE,  # of residuals over half the quantum
+    SHOULDER_RATE,  # of residuals a little beyond Gaussian noise
+    FAR_RATE,  # of residuals well beyond it
+    RESIDUAL_RMS,
+    SHORT_LEVEL,
+    SHORT_RMS,  # of the distance from that level
+    LONG_LEVEL,
+    LONG_RMS,
+    HIGHEST,  # the range of the values, which slowly closes in
+    LOWEST,
+    RECENT_EVIDENCE,
+    LASTING_EVIDENCE,
+    UNREST,  # the recent distance from the short level
+    LAST_COUNT,  # this and the rest are those of `counter`
+    LAST_TIME,
+    TIME_UNIT,
     MEMORY_SIZE,
-) = range(16)
+) = range(36)
 
 # A lane's cursor: its series (-1 for none), the place of its next row, the place after its last,
 # the empty steps already taken before the next row, and where the current round began.
@@ -46,7 +66,8 @@ SERIES, PLACE, END, WAITED, ROUND_PLACE, ROUND_WAITED = range(6)
 
 # The tracks of the tape.
 SEEN = 0  # the values as the model sees them; NaN where missing
-ERRORS = 1  # |residual|, kept for `repair`
+ERRORS = 1  # |residual|, kept for repair by the percentile
+SET_ASIDE = 1  # in its stead, for repair by the spread: the values that were repaired
 
 
 class Model(NamedTuple):

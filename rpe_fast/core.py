@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rpe_fast.counter import Counter
 from rpe_fast.kernels.advance import Records, advance_series
 from rpe_fast.kernels.arrays import Codes, Floats, Ints, Positions, Skips, read_only
 from rpe_fast.kernels.clock import CLOCK_SIZE, count_skips
@@ -116,6 +117,9 @@ class _Run:
             np.empty(0),
             _NO_OFFSETS,
         )
+        self.counter: Counter | None = None
+        if options.counter:
+            self.counter = Counter(self.values, fleet.times, start.model, start.model_offsets)
         self.scores = Scores(
             residual=np.empty(rows),
             expected=np.empty(rows) if self.offsets[-1] == rows else np.full(rows, np.nan),
@@ -151,13 +155,19 @@ class _Run:
         # Longest first, so that the lanes run dry together.
         queue = task.start + np.argsort(-self.steps[task.start : task.stop], kind="stable")
         first, skips = int(self.offsets[task.start]), self.skips.pop(task, _NO_SKIPS)
-        rows = Rows(self.order, self.values, skips, first, self.scores.expected, self.scores.score)
+        values = self.values
+        if self.counter:
+            self.counter.find_rates(task, self.order, self.offsets, skips)
+            values = read_only(self.counter.rates.rate, np.float64)
+        rows = Rows(self.order, values, skips, first, self.scores.expected, self.scores.score)
         work, extras = workspace_for(self.settings)
         advance_series(self.settings, queue, self.offsets, rows, self.records, work, extras)
         return int(self.offsets[task.stop]) - first
 
     def judge(self, rows: slice) -> None:
         out, side = self.scores, _SIDES[self.options.direction]
+        if self.counter:
+            self.counter.restore(rows, out.expected, out.score)
         fill_verdicts(
             self.values[rows],
             side,
@@ -215,4 +225,6 @@ def advance(
         np.greater(run.scores.score, options.threshold, out=run.scores.is_anomaly)
     if not keep_state:
         return run.scores, None
+    if run.counter:
+        run.counter.save(run.records.new, run.records.new_offsets)
     return run.scores, States(run.records.new, run.records.new_offsets, run.clock, run.calibration)

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from rpe_fast.kernels.arrays import Ints
-from rpe_fast.kernels.settings import ESTIMATORS, FIXED, RANK_RULES, Settings
+from rpe_fast.kernels.settings import ESTIMATORS, FIXED, RANK_RULES, Settings, Weights
 from rpe_fast.kernels.workspace import MEMORY_SIZE, Extras, Workspace, allocate
 from rpe_fast.options import Options
 
@@ -18,6 +18,7 @@ _thread = threading.local()
 def settings_of(options: Options) -> Settings:
     """The kernels' settings. The rank is capped by the points that a projection keeps."""
     span = options.window - options.hold_out
+    guard = options.repair and options.repair_rule == "spread"
     return Settings(
         window=options.window,
         span=span,
@@ -32,9 +33,14 @@ def settings_of(options: Options) -> Settings:
         estimator=ESTIMATORS.index(options.estimator),
         l1=options.projection == "l1",
         center=options.center,
+        shrink=options.shrink,
         repair=options.repair,
+        guard=guard,
         max_repair_run=options.max_repair_run,
         tracks=1 + options.repair,
+        side_history=options.repair * (options.window if guard else options.max_train),
+        context=options.context,
+        weights=Weights(),
     )
 
 
@@ -50,5 +56,6 @@ def workspace_for(settings: Settings) -> tuple[Workspace, Extras | None]:
 def record_sizes(settings: Settings, steps: Ints) -> Ints:
     """The floats in the record of a series that has seen so many steps: see `kernels.records`."""
     basis = (steps >= settings.window) * (settings.window + 1) * settings.max_rank
-    sizes: Ints = MEMORY_SIZE + basis + settings.tracks * np.minimum(steps, settings.history)
+    held = np.minimum(steps, settings.history) + np.minimum(steps, settings.side_history)
+    sizes: Ints = MEMORY_SIZE + basis + held
     return sizes

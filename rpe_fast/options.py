@@ -68,9 +68,18 @@ class Options:
     )
     center: bool = _option(False, bool, "Remove the series' level before fitting and projecting.")
     hold_out: bool = _option(False, bool, "Always leave the newest point out of its projection.")
+    shrink: bool = _option(
+        False, bool, "Weight each direction of the basis by its signal to noise."
+    )
     repair: bool = _option(False, bool, "Let later windows see the estimate of an outlying point.")
+    repair_rule: str = _option(
+        "percentile", str, "What makes a point outlying.", choices=("percentile", "spread")
+    )
     max_repair_run: int = _option(
         8, int, "Most points repaired in a row, so that a change is learned.", between=(1, 10**6)
+    )
+    context: bool = _option(
+        False, bool, "Score with the series' usual spikes, levels and last rows in mind."
     )
     calibration: str = _option(
         "robust",
@@ -79,9 +88,13 @@ class Options:
         choices=("robust", "evt", "lssm"),
     )
     threshold: float = _option(
-        5.0, float, "Flag rows whose score is over this.", between=(0, math.inf)
+        5.0,
+        float,
+        "Flag rows whose score is over this; lower it to flag more.",
+        between=(0, math.inf),
     )
     direction: str = _option("both", str, "Which deviations count.", choices=("both", "up", "down"))
+    counter: bool = _option(False, bool, "Values are running totals: score their rate.")
     step: str = _option(
         "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
     )
@@ -147,6 +160,10 @@ PRESETS: dict[str, dict[str, Any]] = {
         "center": True,
         "hold_out": True,
         "rank_rule": "noise",
+        "shrink": True,
+        "repair": True,
+        "repair_rule": "spread",
+        "context": True,
         "step": "auto",
     },
     "paper": {},

@@ -17,6 +17,9 @@ METHODS = [
     {"estimator": "elementwise"},
     {"estimator": "columnwise", "repair": True},
     {"projection": "l1"},
+    {"counter": True},
+    {"repair": False, "context": True},
+    {"repair": True, "repair_rule": "spread", "max_repair_run": 2},
 ]
 
 
