@@ -61,12 +61,13 @@ def series_figure(is_date: bool, threshold: float, direction: str) -> dict[str, 
     layout["xaxis"]["anchor"] = "y2"
     axis = {"gridcolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "SI"}
     axis["ticklabelstandoff"] = 4
+    from_zero = {"rangemode": "tozero", "nticks": 4}
     limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": threshold, "y1": threshold}
     layout |= {
         "hovermode": "x unified",
         "hoversubplots": "axis",
         "yaxis": axis | {"domain": [0.27, 1], "title": {"text": "value"}},
-        "yaxis2": axis | {"domain": [0, 0.2], "title": {"text": "score"}, "rangemode": "tozero"},
+        "yaxis2": axis | from_zero | {"domain": [0, 0.2], "title": {"text": "score"}},
         "shapes": [limit | {"yref": "y2", "line": {"color": RED, "width": 1, "dash": "dot"}}],
     }
     return {"data": data, "layout": layout}

@@ -100,7 +100,7 @@ function openEvent(event) {
   view.event = event;
   const { row, cell } = event;
   row.setAttribute("aria-current", "true");
-  const run = `${cell("rows")} rows were flagged, from ${cell("start")} to ${row.dataset.end}.`;
+  const run = `Flagged: ${cell("rows")} rows, from ${cell("start")} to ${row.dataset.end}.`;
   byId("title").textContent = event.name;
   byId("why").textContent =
     `At ${data.isDate ? "" : "time "}${row.dataset.peak} it was ${cell("value")} where ${cell("expected")} was expected: ` +
