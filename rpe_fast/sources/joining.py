@@ -13,6 +13,9 @@ from rpe_fast.errors import InputError
 from rpe_fast.sources import parquet
 from rpe_fast.terminal import plain
 
+_PATH = "rpe-fast path"
+# Polars takes quadratic time over many scans, and a scan looks each file up among its own.
+_SCAN_FILES = 256
 _log = logging.getLogger("rpe_fast")
 
 
@@ -25,24 +28,28 @@ class Part(NamedTuple):
 
 
 def scan_parts(parts: list[Part], partitions: pl.DataFrame) -> pl.LazyFrame:
-    """One scan for each run of files with the same schema and partition values.
-
-    `partitions` has a row for each part.
-    """
-    rows = partitions.rows() if partitions.width else [()] * len(parts)
-    frames, names = [], []
-    for (schema, row), run in itertools.groupby(
-        zip(parts, rows, strict=True), lambda pair: (pair[0].schema, pair[1])
-    ):
-        members = [part for part, _ in run]
-        constants = [
-            pl.lit(value, dtype).alias(key)
-            for (key, dtype), value in zip(partitions.schema.items(), row, strict=True)
-            if key not in schema
-        ]
-        frames.append(parquet.scan([part.path for part in members]).with_columns(constants))
-        names.append(str(members[0].origin))
+    """One scan for each run of files with the same schema. `partitions` has a row for each part."""
+    frames, names, start = [], [], 0
+    for schema, alike in itertools.groupby(parts, lambda part: part.schema):
+        run = list(alike)
+        added = [column for column in partitions if column.name not in schema]
+        size = _SCAN_FILES if added else len(run)
+        for at in range(0, len(run), size):
+            paths = [part.path for part in run[at : at + size]]
+            values = [column.slice(start + at, len(paths)) for column in added]
+            frames.append(_with_partitions(paths, values) if added else parquet.scan(paths))
+            names.append(str(run[at].origin))
+        start += len(run)
     return joined(frames, names)
+
+
+def _with_partitions(paths: list[Path], values: list[pl.Series]) -> pl.LazyFrame:
+    spelled = [path.absolute().as_posix() for path in paths]
+    columns = (
+        pl.col(_PATH).replace_strict(spelled, own, return_dtype=own.dtype).alias(own.name)
+        for own in values
+    )
+    return parquet.scan(paths, _PATH).with_columns(columns).drop(_PATH)
 
 
 def joined(frames: list[pl.LazyFrame], names: list[str]) -> pl.LazyFrame:

@@ -20,9 +20,14 @@ _FIXED_LENGTH = re.compile(rb"\x15\x0e\x15.{1,3}\x15[\x00\x02\x04]\x18", re.S)
 _YEARS_1_TO_9999 = (-62_135_683_200 * 10**6, 253_402_387_200 * 10**6)
 
 
-def scan(paths: list[Path]) -> pl.LazyFrame:
+def scan(paths: list[Path], path_column: str | None = None) -> pl.LazyFrame:
     """Files of one schema, taken literally."""
-    return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
+    return pl.scan_parquet(
+        [path.absolute() for path in paths],
+        glob=False,
+        hive_partitioning=False,
+        include_file_paths=path_column,
+    )
 
 
 def readable(

@@ -58,6 +58,14 @@ def test_partition_values_that_a_number_would_respell_stay_text(tmp_path):
     assert read(tmp_path)["month"].to_list() == ["01", "10"]
 
 
+def test_hundreds_of_partitions_each_keep_their_value(tmp_path):
+    for number in range(300):
+        write(FLEET[number, ["value"]], tmp_path / "é %41" / f"row={number}" / "0.parquet")
+    (tmp_path / "link").symlink_to(tmp_path / "é %41")
+    for source in (tmp_path / "é %41", tmp_path / "link" / ".." / "link"):
+        assert read(source).rows() == list(zip(FLEET["value"][:300], range(300), strict=True))
+
+
 def test_folders_as_polars_and_pyarrow_write_them(scored, tmp_path):
     FLEET.write_parquet(tmp_path / "polars", partition_by="series")
     pq.write_to_dataset(FLEET.to_arrow(), tmp_path / "arrow", ["series"])

@@ -38,6 +38,7 @@ class SheetReader:
         self.unnamed: set[str] = set()
         self.notes: list[str] = []
         self.separator = ","
+        self._known: tuple[list[str], Layout] | None = None
 
     def read(self, name: Path, path: Path) -> list[Sheet]:
         """The sheets of `path`, which messages call `name`. There is at least one."""
@@ -59,7 +60,7 @@ class SheetReader:
         first = next(blocks, "")
         if len(first) < SAMPLE_CHARACTERS:
             first += next(blocks, "")
-        layout = find_layout(name, first, self.hints.separator)
+        layout = self._layout(name, first)
         names = self._names(layout)
         sheets = []
         for frame in self._frames(name, itertools.chain([first], blocks), layout):
@@ -72,6 +73,17 @@ class SheetReader:
             lines = ", ".join(str(line + 1) for line in layout.skipped[:10])
             self.notes.append(f"{name}: skipped what is above the rows, on line {lines}")
         return sheets
+
+    def _layout(self, name: Path, text: str) -> Layout:
+        """The layout of the last file, if this one starts with the same heading."""
+        if self._known is not None:
+            heading, layout = self._known
+            if text.split("\n", len(heading))[:-1] == heading:
+                return layout
+        layout = find_layout(name, text, self.hints.separator)
+        if layout.header is not None and layout.measured:
+            self._known = text.split("\n", layout.first_row)[:-1], layout
+        return layout
 
     def _frames(self, name: Path, blocks: Iterator[str], layout: Layout) -> Iterator[pl.DataFrame]:
         """At least one frame, and the last without its footer."""

@@ -6,6 +6,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -28,6 +29,7 @@ _OTHER_FORMATS = {
     b"SQLite format": "an SQLite database",
     b"%PDF-": "a PDF file",
 }
+_CONTROL = re.compile(r"[\x00\x02-\x08\x0e-\x1a\x1c-\x1e]")
 _DAMAGE = (EOFError, OSError, lzma.LZMAError, zipfile.BadZipFile, zlib.error, RuntimeError)
 
 
@@ -114,7 +116,7 @@ def _check_is_text(name: Path, start: bytes, encoding: str) -> None:
         text = start.decode(encoding, "replace").lstrip("\ufeff \r\n")
     except UnicodeError as error:
         raise _undecodable(name, error, encoding, 1) from None
-    if sum(sign < " " and sign not in "\t\r\n\x1b\x01\x1f" for sign in text) > 1 + len(text) // 20:
+    if len(_CONTROL.findall(text)) > 1 + len(text) // 20:
         raise wrong_format(name, "binary data")
     squeezed = "".join(text[:200].split()).lower()
     if squeezed.startswith(('{"', "[{", "[[")):
