@@ -4,6 +4,7 @@ After the id columns come `_metric`, the value column's name; `_last_time`, in t
 time at or before which rows are stale; and the core's `_model`, `_clock` and `_calibration`.
 """
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,4 +107,7 @@ def _lists(values: NDArray[Any], offsets: Ints) -> pl.Series:
         buffer = pa.py_buffer(np.ascontiguousarray(array))
         return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, buffer])
 
-    return pl.Series(pa.LargeListArray.from_arrays(wrapped(offsets), wrapped(values)))
+    lists = pa.LargeListArray.from_arrays(wrapped(offsets), wrapped(values))
+    # Given the array itself, Polars would import `pyarrow.compute`, which is slow.
+    capsule: Any = SimpleNamespace(__arrow_c_array__=lists.__arrow_c_array__)
+    return pl.Series(capsule)

@@ -84,7 +84,9 @@ def group_rows(ids: pl.DataFrame, rows: int, times: Ints | None, all_timed: bool
 def plain_ids(ids: pl.DataFrame) -> pl.DataFrame:
     """Ids with categories as their text, which compares across frames and processes."""
     return ids.with_columns(
-        column.cast(pl.String) for column in ids if column.dtype in (pl.Categorical, pl.Enum)
+        column.cast(pl.String)
+        for column in ids
+        if isinstance(column.dtype, pl.Categorical | pl.Enum)
     )
 
 

@@ -17,7 +17,7 @@ _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 def is_text(dtype: pl.DataType) -> bool:
     """Whether a column of this type holds text."""
-    return dtype in (pl.String, pl.Categorical, pl.Enum)
+    return isinstance(dtype, pl.String | pl.Categorical | pl.Enum)
 
 
 def is_scorable(dtype: pl.DataType) -> bool:

@@ -52,6 +52,7 @@ IDS = {
     "dates": pl.Series([date(1900, 1, 1), date(2024, 1, 1), None]),
     "bytes": pl.Series([b"\xff", b"", None]),
     "categories": pl.Series(["x", None, "y"], dtype=pl.Categorical),
+    "own categories": pl.Series(["x", "w", "y"], dtype=pl.Categorical("hosts")),
     "enum": pl.Series(["z", "x", None], dtype=pl.Enum(["x", "unused", "z"])),
     "lists": pl.Series([["a", "b"], ["a"], []]),
     "structs": pl.Series([{"a": 1, "b": "x"}, {"a": 1, "b": None}, {"a": 2, "b": "x"}]),

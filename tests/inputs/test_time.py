@@ -33,7 +33,6 @@ def assert_quiet(frame, **options):
     return result
 
 
-@pytest.mark.xfail(reason="the default preset flags rows just after a gap", strict=False)
 def test_absent_rows_do_not_shift_the_phase():
     result = assert_quiet(GAPPY)
     after_gap = result.filter(STAMP.diff() > timedelta(hours=1))
@@ -50,7 +49,6 @@ def test_an_absent_row_is_a_missing_value():
 
 
 @pytest.mark.parametrize("hours", [2, 7, 29, 31, 100, 500, 24 * 365 * 200 + 5])
-@pytest.mark.xfail(reason="the default preset flags rows just after a gap", strict=False)
 def test_rows_after_an_outage_are_not_flagged_for_it(hours):
     steps = np.arange(1000) + hours * (np.arange(1000) >= 600)
     frame = pl.DataFrame(
@@ -109,7 +107,6 @@ SCHEDULES = {
 
 
 @pytest.mark.parametrize("name", SCHEDULES)
-@pytest.mark.xfail(reason="the default preset flags rows just after a gap", strict=False)
 def test_closed_hours_are_not_gaps(name):
     step, is_open, period = SCHEDULES[name]
     frame = clock(8000, step).to_frame().filter(is_open).head(1500)

@@ -22,7 +22,6 @@ HOLES = {
 
 
 @pytest.mark.parametrize("holes", HOLES)
-@pytest.mark.xfail(reason="the default preset flags rows just after a gap", strict=False)
 def test_missing_values_leave_their_neighbours_scored_and_quiet(holes):
     rows = list(HOLES[holes])
     results = []
@@ -67,7 +66,7 @@ TYPES = {
         f"duration in {unit}": pl.duration(seconds=VALUE.cast(int), time_unit=unit)
         for unit in ("ms", "us", "ns")
     },
-    "category": VALUE.cast(pl.String).cast(pl.Categorical),
+    "category": VALUE.cast(pl.String).cast(pl.Categorical("readings")),
     "padded text": pl.format(" +{}e0 ", VALUE).fill_null("n/a"),
 }
 
