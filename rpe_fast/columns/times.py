@@ -181,7 +181,7 @@ def _text_dates(column: pl.Series, time_format: str | None, first_row: int) -> p
 def _not_a_time(column: pl.Series, position: int, first_row: int) -> InputError:
     return InputError(
         f"{cell(column, position, first_row)} is not a time like the others: correct or empty it, "
-        "give its pattern with --time-format, or name another column with --time"
+        "give its pattern with --time-format, or pass another column, or '' for none, to --time"
     )
 
 

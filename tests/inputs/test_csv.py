@@ -198,6 +198,36 @@ def test_a_mark_that_nothing_settles_is_refused_until_named(read):
     assert read(text, decimal=".")["value"].to_list() == [1.234, 2.345]
 
 
+@pytest.mark.parametrize(
+    ("heading", "row", "names"),
+    [
+        ("Time,10.0.0.1:9100,10.0.0.2", "2024-01-31 10:00,1,2", None),
+        ("id,2023,2024", "a,1,2", None),
+        ("Zeit;Temperatur, außen", "31.01.2024;1,5", None),
+        (
+            "Id,m1\nStatus,Complete\nMessages,\nFull label,EC2 CPU\nLabel,CPU",
+            "2024/01/31,1",
+            "Label,CPU",
+        ),
+        ("#datatype,long,double\n#default,,\n,table,_value", ",0,1.5", "table,_value"),
+        ("Category: all\n\nWeek,searches", "2024-01-31,1", "Week,searches"),
+        ("| at | load |\n|---|---|", "| 1 | 2 |", "at,load"),
+        ("at      load", "1     2.5", "at,load"),
+        ("at,load\n(s),(%)", '="1",2', "at,load"),
+    ],
+)
+def test_the_header_is_found_as_other_tools_write_it(read, heading, row, names):
+    frame = read(heading + f"\n{row}" * 30)
+    assert frame.columns == (names or heading).split(";" if ";" in row else ",")
+    assert frame.height == 30 and frame.dtypes[-1].is_numeric()
+
+
+@pytest.mark.parametrize("first", ["a,oops", "b,oops", "b,oops\nc,error"])
+def test_a_faulty_first_row_is_not_taken_for_a_heading(read, first):
+    frame = read(f"host,cpu\n{first}" + "\na,1" * 30)
+    assert frame["cpu"][0] == "oops"
+
+
 def test_ids_keep_their_spelling(read):
     text = "series,zip,build,key,n\nNA,01,1.10,12345678901234567890123,7\nnull,1,1.1,1,8\n"
     assert read(text).row(0)[:2] == ("NA", "01")

@@ -111,7 +111,9 @@ class _Reader:
             raise self.open_quote() from None
         self.line += min(done, len(lines) - 1)
         columns = zip(*rows, strict=True) if rows else [()] * self.width
-        return pl.DataFrame(dict(zip(self.schema, columns, strict=True)), self.schema)
+        frame = pl.DataFrame(dict(zip(self.schema, columns, strict=True)), self.schema)
+        # Exports write ="007" to keep a spreadsheet from reading a cell as a number.
+        return frame.select(pl.all().str.replace('^="(.*)"$', "${1}")) if '="' in text else frame
 
     def _fitted(self, cells: list[str], line: int, text: str) -> list[str]:
         """A row of the wrong width, with empty cells added or removed."""
