@@ -97,13 +97,15 @@ def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
 @inline
 def _dot(first: Vectors, second: Vectors, size: int) -> Vec:
     """The product of two columns. Both have a zero after their end."""
-    even, odd = splat(0.0), splat(0.0)
+    s0 = s1 = s2 = s3 = splat(0.0)
     for i in range(0, size, 2):
-        even, odd = (
-            fma(first[i, 0], second[i, 0], even),
-            fma(first[i + 1, 0], second[i + 1, 0], odd),
+        s0, s1, s2, s3 = (
+            s2,
+            s3,
+            fma(first[i, 0], second[i, 0], s0),
+            fma(first[i + 1, 0], second[i + 1, 0], s1),
         )
-    total: Vec = even + odd
+    total: Vec = (s0 + s1) + (s2 + s3)
     return total
 
 
@@ -111,12 +113,16 @@ def _dot(first: Vectors, second: Vectors, size: int) -> Vec:
 def _orthonormalize(vectors: Vectors, size: int, k: int) -> Mask:
     """Gram-Schmidt on column k against those before it. Returns where little of it was left."""
     column, removed = view(vectors, 0, k), splat(0.0)
+    noticeable = sqrt(_dot(column, column, size)) * 1e-14
     for j in range(k):
         other = view(vectors, 0, j)
         product = _dot(column, other, size)
         removed = fma(product, product, removed)
-        for i in range(size):
-            column[i, 0] = fma(-product, other[i, 0], column[i, 0])
+        needed = abs(product) > noticeable
+        if anywhere(needed):
+            product = where(needed, product, 0.0)
+            for i in range(size):
+                column[i, 0] = fma(-product, other[i, 0], column[i, 0])
     left = _dot(column, column, size)
     shrink = where(left > 0.0, 1.0 / sqrt(left), 0.0)
     for i in range(size):

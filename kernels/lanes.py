@@ -137,7 +137,7 @@ def maximum(first: Vec | float, second: Vec | float) -> Any:
 
 @emitted_by(lowering.later)
 def later(first: Bits, second: Bits) -> Any:
-    """The larger index."""
+    """The larger of two indices under 2**31."""
 
 
 @emitted_by(lowering.builtin("fmuladd"))

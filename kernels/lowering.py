@@ -206,6 +206,13 @@ def _put(call: Call) -> None:
     call.builder.store(call.scalar(3, types.float64), call.element(call.scalar(1), call.scalar(2)))
 
 
+def _later(call: Call) -> Any:
+    halves = ir.VectorType(_INT32, 2 * LANES)
+    pair = [call.builder.bitcast(value, halves) for value in call.values]
+    larger = call.intrinsic(f"smax.v{2 * LANES}i32", halves, *pair)
+    return call.builder.bitcast(larger, call.values[0].type)
+
+
 def _largest(call: Call) -> Any:
     top = call.intrinsic(f"vector.reduce.fmax.v{LANES}f64", _FLOAT, call.values[0])
     return call.builder.fptosi(top, _INT)
@@ -224,10 +231,7 @@ registers: Emitter = (vectors_type, _registers)
 splat: Emitter = (vec_type, lambda c: c.wide(0))
 where: Emitter = (vec_type, lambda c: c.builder.select(c.wide(0, mask_type), c.wide(1), c.wide(2)))
 present: Emitter = (mask_type, lambda c: c.builder.fcmp_ordered("ord", c.wide(0), c.wide(0)))
-later: Emitter = (
-    bits_type,
-    lambda c: c.intrinsic(f"smax.v{LANES}i64", c.values[0].type, *c.values),
-)
+later: Emitter = (bits_type, _later)
 anywhere: Emitter = (types.boolean, _anywhere)
 largest: Emitter = (types.int64, _largest)
 

@@ -15,9 +15,10 @@ _LEAST_PIVOT = 1e-11  # dropping a row with a smaller pivot would lose rank, so 
 
 
 @inline
-def _packed_row(index: Bits) -> Bits:
-    small = index & 1023  # lets the compiler use a 32-bit multiply
-    return (small * small + small) >> 1
+def _packed_row(place: Bits) -> Bits:
+    """Where row i of a packed triangle starts, i(i + 1)/2, with both in units of 1/LANES."""
+    small = place & 8191  # lets the compiler use a 32-bit multiply
+    return (small * (small + LANES)) >> 4
 
 
 @inline
@@ -25,12 +26,13 @@ def _locate(mask: int, outliers: int, picked: Vectors, places: Vectors) -> None:
     """Where each pick's weight lies, followed by its row of the lower triangle of Q[S, S]."""
     at = 0
     for a in range(outliers):
-        index = key_index(picked[a], mask)
-        places[at] = from_bits(index * LANES)
-        for b in range(a + 1):
-            other = key_index(picked[b], mask)
-            entry = later(_packed_row(index) + other, _packed_row(other) + index)
-            places[at + 1 + b] = from_bits(entry * LANES)
+        place = key_index(picked[a], mask) * LANES
+        places[at], places[at + 1 + a] = from_bits(place), from_bits(_packed_row(place) + place)
+        for b in range(a):
+            other = key_index(picked[b], mask) * LANES
+            places[at + 1 + b] = from_bits(
+                later(_packed_row(place) + other, _packed_row(other) + place)
+            )
         at += a + 2
 
 

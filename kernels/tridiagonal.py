@@ -40,10 +40,11 @@ def reduce(matrix: Vectors, size: int, form: Tridiagonal) -> None:
         diagonal[m] = fma(-2.0 * vm, wm, u[m])
         if m == 0:
             break
-        norm = splat(0.0)
+        norm = other = splat(0.0)  # two sums by turns, so that neither waits for itself
         for j in range(m):
-            entry = fma(-vm, w[j], fma(-wm, v[j], u[j]))
-            u[j], product[j], norm = entry, splat(0.0), fma(entry, entry, norm)
+            u[j] = entry = fma(-vm, w[j], fma(-wm, v[j], u[j]))
+            norm, other = other, fma(entry, entry, norm)
+        norm += other
         last, length = u[m - 1], sqrt(norm)
         length = where(last < 0.0, -length, length)
         beside[m], u[m - 1] = -length, last + length
@@ -70,10 +71,10 @@ def reduce(matrix: Vectors, size: int, form: Tridiagonal) -> None:
                 sum0, sum1 = fma(a, uj, sum0), fma(b, uj, sum1)
             product[i], product[i + 1] = sum0, sum1
 
-        half = splat(0.0)
+        half = other = splat(0.0)
         for j in range(m):
-            half = fma(u[j], product[j], half)
-        half = half * 0.5
+            half, other = other, fma(u[j], product[j], half)
+        half = (half + other) * 0.5
         for j in range(m):
             w[j] = fma(-half, u[j], product[j])
         v = u
