@@ -158,6 +158,12 @@ def test_absent_rows_keep_their_place_and_row_order_does_not_count():
     assert rpe_fast.inspect(thinned, step="rows")["missing"][0] == 0
 
 
+def test_a_counter_is_inspected_by_its_rate():
+    totals = np.cumsum(sine() + 2)
+    assert one(totals, counter=True)["spectrum"] == pytest.approx(one(sine())["spectrum"], abs=1e-9)
+    assert one(np.arange(600) % 450, counter=True)["verdict"] == "constant"
+
+
 @settings(max_examples=150)
 @given(generators, model_options())
 def test_any_series_and_options_give_finite_figures(rng, options):

@@ -12,7 +12,8 @@ from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.columns import Columns
 from rpe_fast.columns.times import step_ticks
 from rpe_fast.columns.values import numbers
-from rpe_fast.kernels.arrays import Floats, Skips, read_only
+from rpe_fast.counter import Counter
+from rpe_fast.kernels.arrays import Floats, Ints, Skips, read_only
 from rpe_fast.kernels.clock import CLOCK_SIZE, REPEAT, count_skips
 from rpe_fast.options import Options
 
@@ -43,6 +44,15 @@ class Stretches:
                 self._skips,
                 np.zeros(self.count, np.int64),
             )
+        if options.counter:
+            clock = None if options.step == "rows" else times
+            self._values = [self._rates(totals, clock) for totals in self._values]
+
+    def _rates(self, totals: Floats, times: Ints | None) -> Floats:
+        no_records = np.empty(0), np.zeros(self.count + 1, np.int64)
+        counter = Counter(read_only(totals, np.float64), times, *no_records)
+        counter.find_rates(range(self.count), self._order, self._offsets, self._skips)
+        return counter.rates.rate
 
     def latest(self, steps: int) -> Iterator[Floats]:
         """At most so many steps of each value column of each series, in turn."""
