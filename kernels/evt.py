@@ -26,6 +26,10 @@ _FADE = 1 - 1 / 500
 _PRIOR_PEAKS = 1.0
 _PRIOR_EXCESS = 0.3
 _PRIOR_LEAN = 5.0
+# A few peaks rule out no tail at all, and would leave a spike of any size unflagged. Until there
+# are enough, the survival falls at least as the cube of the excess, from this excess on.
+_ENOUGH_PEAKS = 20.0
+_FAR_EXCESS = 20.0
 # As in SPOT, a peak rarer than this is an anomaly, and is not learned.
 _LOG_RISK = math.log(1e-5)
 
@@ -37,7 +41,10 @@ def judge_peak(recent: Floats, tail: Floats, magnitude: float) -> float:
     if magnitude <= recent[LEVEL]:
         return score_of(math.log((count_from(recent, magnitude) + 1) / (count + 1)))
     excess = min(magnitude / recent[LEVEL], 1e100) ** 2 - 1
-    log_tail = math.log(level_rank(count) / (count + 1)) + _log_survival(tail, excess)
+    log_survival = _log_survival(tail, excess)
+    if tail[_PEAKS] < _ENOUGH_PEAKS and excess > _FAR_EXCESS:
+        log_survival = min(log_survival, -3 * math.log(excess / _FAR_EXCESS))
+    log_tail = math.log(level_rank(count) / (count + 1)) + log_survival
     if log_tail > _LOG_RISK:
         tail[_PEAKS] = tail[_PEAKS] * _FADE + 1
         for j in range(len(_THETAS)):

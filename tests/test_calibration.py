@@ -69,6 +69,14 @@ def test_spikes_are_flagged_alone_and_in_their_direction(calibration, direction,
 
 
 @both_methods
+@pytest.mark.parametrize("row", [5, 21, 40, 100, 300])
+def test_a_huge_spike_is_flagged_however_little_is_known(calibration, row):
+    residuals = noise(300, row + 1)
+    residuals[:, row] = 200
+    assert (calibrated(residuals, calibration)[0][:, row] > 5).all()
+
+
+@both_methods
 @pytest.mark.parametrize("unit", [1e-280, 1e-12, 1e280])
 def test_has_no_scale_of_its_own(calibration, unit):
     want = calibrated(noise(600), calibration)
