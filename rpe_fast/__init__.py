@@ -9,6 +9,7 @@ from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
     from rpe_fast.arrays import residuals
+    from rpe_fast.detector import Detector
     from rpe_fast.findings.incidents import events
     from rpe_fast.findings.plotting import plot
     from rpe_fast.frames import score
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
+    "Detector": "detector",
     "events": "findings.incidents",
     "inspect": "inspection.table",
     "plot": "findings.plotting",
@@ -26,6 +28,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Detector",
     "InputError",
     "Options",
     "__version__",

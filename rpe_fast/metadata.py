@@ -1,6 +1,5 @@
 """What a scored file says about how it was made: JSON under the Parquet key "rpe_fast"."""
 
-import dataclasses
 import json
 import os
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from rpe_fast.columns import Columns
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options
 from rpe_fast.version import __version__
@@ -16,14 +16,14 @@ KEY = "rpe_fast"
 FORMAT = 1
 
 
-def describe(preset: str, options: Options, columns: Any) -> dict[str, str]:
-    """The Parquet metadata of a file scored with these options and `Columns`."""
+def describe(preset: str, options: Options, columns: Columns) -> dict[str, str]:
+    """The Parquet metadata of a file scored with these options and columns."""
     record = {
         "format": FORMAT,
         "version": __version__,
         "preset": preset,
         "options": options.as_dict(),
-        "columns": dataclasses.asdict(columns),
+        "columns": columns.as_dict(),
     }
     return {KEY: json.dumps(record)}
 

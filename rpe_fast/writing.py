@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and scratch folders that do not outlive their run."""
 
 import contextlib
+import ctypes
 import hashlib
 import os
 import shutil
@@ -49,18 +50,48 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.is_dir():
         raise InputError(f"the output {path} is a folder: name a file")
     with scratch_folder(target) as folder:
-        draft = folder / f"draft{target.suffix}"
+        draft = folder / draft_name(target)
         yield draft
-        publish(draft, target)
+        publish((draft, target))
 
 
-def publish(draft: Path, target: Path) -> None:
-    """Put a finished file in place, in one step that a power cut cannot leave half done."""
-    sync(draft)
-    with contextlib.suppress(OSError):
-        shutil.copymode(target, draft)
-    draft.replace(target)
-    sync(target.parent)
+def draft_name(target: Path) -> str:
+    """A name with the same ending, for writers that go by it."""
+    return f"draft{target.suffix}"
+
+
+def publish(*moves: tuple[Path, Path]) -> None:
+    """Put finished drafts in place, in order, each in a step that a power cut cannot halve.
+
+    All are on the disk before the first moves, so a disk that fills up changes none.
+    """
+    for draft, _ in moves:
+        for path in (*draft.iterdir(), draft) if draft.is_dir() else (draft,):
+            sync(path)
+    for draft, target in moves:
+        if draft.is_dir() == target.is_dir():
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, draft)
+        if draft.is_dir() and target.exists():
+            _swap(draft, target)
+        else:
+            draft.replace(target)
+        sync(target.parent)
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """Trade places. Where the system cannot do that in one step, `target` is briefly absent."""
+    here, exchange = -100, 2
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        rename = ctypes.CDLL(None).renameat2
+        if rename(here, os.fsencode(draft), here, os.fsencode(target), exchange) == 0:
+            return
+    aside = target.rename(draft.with_name("replaced"))
+    try:
+        draft.rename(target)
+    except BaseException:
+        aside.rename(target)
+        raise
 
 
 def sync(path: Path) -> None:
@@ -96,6 +127,9 @@ def scratch_folder(target: Path) -> Iterator[Path]:
             (folder / "started").touch()
             yield folder
     finally:
+        # Renamed first, so that a worker that is still busy can add nothing more.
+        with contextlib.suppress(OSError):
+            folder = folder.rename(f"{folder}-ended")
         shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -14,12 +14,23 @@ from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags,
 @column_flags
 @click.option("--prefix", help="Put this before the names of the new columns.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+@click.option("--state", metavar="PATH", help="A file that carries each series from run to run.")
+@click.option(
+    "--expire-after",
+    metavar="SPAN",
+    help="Drop series absent so long, such as 30d, from the state.",
+)
+@click.option(
+    "--memory", metavar="SIZE", help="Such as 2GB.  [default: half of the machine or container]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, into a folder.")
+@click.option("--quiet", is_flag=True, help="Show no progress.")
 @threads_flag
 @reading_flags
 @option_flags
-def command(inputs: tuple[str, ...], output: str, as_json: bool, **flags: Any) -> None:
+def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **flags: Any) -> None:
     """Score every row of INPUT, and write it to OUTPUT with its residual."""
     from rpe_fast.job import score_file
 
-    summary = score_file(list(inputs), output, **given(flags))
+    summary = score_file(list(inputs), output, progress=not quiet, **given(flags))
     click.echo(json.dumps(summary.as_dict()) if as_json else summary)

@@ -1,0 +1,199 @@
+"""What a run was asked to do, and what is settled by a look at its input and state."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import polars as pl
+
+from rpe_fast import metadata
+from rpe_fast.batch import result_names
+from rpe_fast.batch.repeats import check_repeats
+from rpe_fast.columns import Columns, Names, find_columns, listed
+from rpe_fast.columns.times import NUMBER, span_ticks, step_ticks
+from rpe_fast.errors import InputError
+from rpe_fast.etl.keys import key_type
+from rpe_fast.etl.memory import Budget
+from rpe_fast.etl.rows import Scan
+from rpe_fast.etl.sink import Sink, is_csv
+from rpe_fast.options import Options
+from rpe_fast.sources import Source, open_source
+from rpe_fast.summary import Tally
+
+if TYPE_CHECKING:
+    from rpe_fast.etl.state_file import SavedState
+
+_EPOCH_UNITS = ("s", "ms", "us", "ns")
+_STATE_COLUMNS = ("_previous", "_advanced")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `score_file`, checked, with the drafts that the run is to write."""
+
+    sources: Any
+    target: Path
+    draft: Path
+    state: Path | None
+    state_draft: Path | None
+    expire_after: str | None
+    id: Names
+    time: str | None
+    value: Names
+    prefix: str
+    time_format: str | None
+    csv: dict[str, Any]
+    preset: str
+    options: Options
+    threads: int | None
+    memory: int | None
+
+    @property
+    def scratch(self) -> Path:
+        return self.draft.parent
+
+    def open(self, budget: Budget) -> Source:
+        """The input, with any row groups that are too large for the budget rewritten."""
+        return open_source(
+            self.sources,
+            time_format=self.time_format,
+            scratch=self.scratch,
+            needs_pyarrow=lambda path: _has_row_group_over(path, budget.row_group_in),
+            **self.csv,
+        )
+
+
+class Outcome(NamedTuple):
+    """What a run did. `state` is for the summary, and says whether a state draft was "saved"."""
+
+    tally: Tally
+    columns: Columns
+    state: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`lifetime` is `expire_after` in ticks; `stamps` has each input file's size and date."""
+
+    request: Request
+    rows: Scan
+    columns: Columns
+    saved: "SavedState | None"
+    lifetime: int | None
+    stamps: dict[str, tuple[int, int] | None]
+
+    @classmethod
+    def of(cls, request: Request, source: Source) -> "Plan":
+        """Find the columns, and refuse whatever can be refused before any scoring."""
+        _check_paths(request, source.paths)
+        stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
+        saved = None
+        if request.state is not None and request.state.exists():
+            from rpe_fast.etl.state_file import read_state
+
+            saved = read_state(request.state)
+            saved.check_options(request.options)
+        rows = Scan.of(source.frame)
+        if saved is not None and not saved.height:
+            saved = None
+        columns = _columns(request, source.frame, saved)
+        schema = source.frame.collect_schema()
+        if saved is not None and rows.height:
+            _check_columns(saved, columns, schema)
+        if clash := set(_STATE_COLUMNS) & set(columns.ids):
+            raise InputError(f"the state cannot hold an id column named {min(clash)!r}: rename it")
+        if is_csv(request.target):
+            _check_flat(schema)
+        step_ticks(request.options.step, columns)
+        lifetime = None
+        if request.expire_after is not None:
+            lifetime = span_ticks(request.expire_after, columns, "expire_after (--expire-after)")
+        return cls(request, rows, columns, saved, lifetime, stamps)
+
+    def sink(self, path: Path, budget: Budget) -> Sink:
+        """The output, or a part of it."""
+        about = metadata.describe(self.request.preset, self.request.options, self.columns)
+        return Sink(path, self.rows.frame.collect_schema(), about, budget.row_group_out)
+
+    def check_finished(self, tally: Tally) -> None:
+        """Refuse what shows only once all the rows have been read."""
+        for name, stamp in self.stamps.items():
+            if _stamp(Path(name)) != stamp:
+                raise InputError(f"{name} changed while it was being scored: run again")
+        check_repeats(tally, self.rows.frame, self.columns, self.request.options)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
+
+
+def _check_paths(request: Request, inputs: list[Path]) -> None:
+    for role, target in (("output", request.target), ("state", request.state)):
+        if target is None or not target.exists():
+            continue
+        if any(target.samefile(path) or target in path.resolve().parents for path in inputs):
+            raise InputError(f"the {role} {target} is also an input: name another path")
+
+
+def _check_flat(schema: pl.Schema) -> None:
+    odd = [n for n, t in schema.items() if t.is_nested() or t in (pl.Binary, pl.Duration)]
+    if odd:
+        raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
+
+
+def _has_row_group_over(path: Path, most_bytes: int) -> bool:
+    try:
+        frame = pl.scan_parquet(path, glob=False)
+        cells = frame.select(pl.len()).collect().item() * len(frame.collect_schema())
+        if 16 * cells + 20 * path.stat().st_size <= most_bytes:
+            return False
+        import pyarrow.parquet as pq
+
+        footer = pq.read_metadata(path)
+    except Exception:  # Opening the file says what is wrong with it.
+        return False
+    groups = map(footer.row_group, range(footer.num_row_groups))
+    return any(g.total_byte_size + 10 * g.num_rows * g.num_columns > most_bytes for g in groups)
+
+
+def _columns(request: Request, frame: pl.LazyFrame, saved: "SavedState | None") -> Columns:
+    """The columns. A state settles what an increment is too small to show."""
+    id, time, value = request.id, request.time, request.value
+    time_format, digits = request.time_format, None
+    if saved is not None:
+        known, present = saved.header.columns, set(frame.collect_schema())
+        if id is None and known.ids and present.issuperset(known.ids):
+            id = known.ids
+        if time is None and known.time in present:
+            time = known.time
+        if value is None and present.issuperset(known.values):
+            value = known.values
+        if time_format is None and known.time_format not in _EPOCH_UNITS:
+            time_format = known.time_format
+        digits = known.tick_digits
+    results = result_names(request.options)
+    return find_columns(
+        frame, id, time, value, request.prefix, time_format, tick_digits=digits, results=results
+    )
+
+
+def _check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> None:
+    def ids(types: dict[str, pl.DataType]) -> str:
+        return ", ".join(f"{name!r} ({types[name]})" for name in types) or "no id column"
+
+    def clock(columns: Columns) -> str:
+        if columns.time is None:
+            return "no time column"
+        return "times as plain numbers" if columns.time_format == NUMBER else "times as dates"
+
+    types = {name: key_type(schema[name]) for name in columns.ids}
+    if types != saved.id_types:
+        raise InputError(
+            f"the state {saved.path} has {ids(saved.id_types)}, but the input has {ids(types)}: "
+            "name the same columns with --id, or start a new state"
+        )
+    if clock(saved.header.columns) != clock(columns):
+        raise InputError(
+            f"the state {saved.path} has {clock(saved.header.columns)}, but the input has "
+            f"{clock(columns)}: check --time and --time-format, or start a new state"
+        )
