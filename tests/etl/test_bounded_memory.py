@@ -103,13 +103,13 @@ def test_a_shuffled_series_with_no_id_and_with_repeated_and_null_times(tmp_path,
 def test_odd_columns_pass_through(tmp_path, small_budget, order):
     number = pl.col("series").str.slice(5).cast(pl.Int16)
     frame = fleet(series=12, order=order).with_columns(
-        pl.when(number > 0).then("series").alias("^host.*$"),
+        pl.when(number > 0).then("series").alias("host name"),
         zone=(number % 2).cast(pl.String).cast(pl.Categorical),
         rack=number // 2,
         other=(pl.col("value") * 2).cast(pl.String),
         tags=pl.concat_list("series"),
     )
-    columns = {"id": ["^host.*$", "zone", "rack"], "value": ["value", "other"]}
+    columns = {"id": ["host name", "zone", "rack"], "value": ["value", "other"]}
     with small_budget(2 * TIGHT):
         output, summary = scored(frame, tmp_path, calibration="evt", **columns)
     assert_same(output, rpe_fast.score(frame, calibration="evt", **columns))

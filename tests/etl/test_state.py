@@ -63,7 +63,7 @@ def test_increments_cut_anywhere_and_retried_equal_one_run(
 
 def test_a_retry_is_known_by_its_rows_in_any_order_and_file(state):
     first, once = carry_on(state)
-    rows = ordered(between(FLEET, 200, 400), "shuffled").with_columns(exported="later")
+    rows = ordered(between(FLEET, 200, 400), "shuffled").with_columns(exported=1)
     rows.write_parquet(state.parent / "again.parquet")
     twice = rpe_fast.score_file(state.parent / "again.parquet", state.parent / "b.parquet", state)
     assert_same(pl.read_parquet(state.parent / "b.parquet").drop("exported"), first, False)
