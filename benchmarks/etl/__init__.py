@@ -1,0 +1,1 @@
+"""Whole processes: file to file, bounded memory, an increment from state, and random kills."""
