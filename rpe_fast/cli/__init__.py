@@ -5,6 +5,7 @@ when used, raises `InputError` for what the user can mend, and logs notices on "
 """
 
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -50,7 +51,13 @@ def _group() -> None:
 
 def main() -> NoReturn:
     """Run the command line and exit."""
-    sys.exit(run(sys.argv[1:]))
+    # OpenBLAS would start a thread for each of the host's CPUs, which spin and are never needed.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage among the imports' objects, and again on exit, is a third of a short run.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:

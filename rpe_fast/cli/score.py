@@ -1,11 +1,14 @@
 """`rpe-fast score`."""
 
 import json
+import os
+import sys
 from typing import Any
 
 import click
 
 from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags, threads_flag
+from rpe_fast.threads import thread_count
 
 
 @click.command("score")
@@ -30,6 +33,9 @@ from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags,
 @option_flags
 def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **flags: Any) -> None:
     """Score every row of INPUT, and write it to OUTPUT with its residual."""
+    if flags["threads"] and "polars" not in sys.modules:
+        # Polars sizes its pool once, on import.
+        os.environ.setdefault("POLARS_MAX_THREADS", str(thread_count(flags["threads"])))
     from rpe_fast.job import score_file
 
     summary = score_file(list(inputs), output, progress=not quiet, **given(flags))
