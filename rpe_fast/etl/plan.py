@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from rpe_fast.etl.state_file import SavedState
 
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
+_BEST_COMPRESSION = 1000
 _STATE_COLUMNS = ("_previous", "_advanced")
 
 
@@ -56,6 +57,7 @@ class Request:
         """The input, with any row groups that are too large for the budget rewritten."""
         return open_source(
             self.sources,
+            id=self.id,
             time_format=self.time_format,
             scratch=self.scratch,
             needs_pyarrow=lambda path: _has_row_group_over(path, budget.row_group_in),
@@ -142,16 +144,15 @@ def _check_flat(schema: pl.Schema) -> None:
 
 
 def _has_row_group_over(path: Path, most_bytes: int) -> bool:
-    try:
-        frame = pl.scan_parquet(path, glob=False)
-        cells = frame.select(pl.len()).collect().item() * len(frame.collect_schema())
-        if 16 * cells + 20 * path.stat().st_size <= most_bytes:
-            return False
-        import pyarrow.parquet as pq
-
-        footer = pq.read_metadata(path)
-    except Exception:  # Opening the file says what is wrong with it.
+    if path.stat().st_size * _BEST_COMPRESSION <= most_bytes:
         return False
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        footer = pq.read_metadata(path)
+    except (pa.ArrowException, OSError, ValueError):
+        return False  # Opening the file says what is wrong with it.
     groups = map(footer.row_group, range(footer.num_row_groups))
     return any(g.total_byte_size + 10 * g.num_rows * g.num_columns > most_bytes for g in groups)
 

@@ -41,6 +41,7 @@ ADVANCED = "_advanced"
 BATCH_ROWS = 1 << 20
 ROWS_A_SERIES = 256
 _GROUPING_BYTES = 64
+_RATE_BYTES = 24
 _CENSUS_BYTES = 200
 _STATE_COPIES = 4
 _DEEPEST = 8
@@ -251,7 +252,7 @@ class Scorer:
 
     @property
     def _extra(self) -> int:
-        return _GROUPING_BYTES + 2 * self._result_bytes
+        return _GROUPING_BYTES + 2 * self._result_bytes + _RATE_BYTES * self.options.counter
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def deal(blocks: Iterable[pl.DataFrame], route: Route, folder: Path) -> list[Spo
         order, counts = _by_part(block, route)
         block = block.rechunk()
         for rows, spool in zip(np.split(order, np.cumsum(counts)[:-1]), spools, strict=True):
-            spool.append(block[rows])
+            spool.append(block[rows], pack=True)
     return spools
 
 

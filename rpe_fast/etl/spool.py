@@ -49,8 +49,8 @@ class Spool:
     def nbytes(self) -> int:
         return sum(piece.nbytes for piece in self.pieces)
 
-    def append(self, frame: pl.DataFrame, piece_bytes: int = 16_000_000) -> None:
-        """Add rows, in pieces that are each read back whole."""
+    def append(self, frame: pl.DataFrame, piece_bytes: int = 8_000_000, pack: bool = False) -> None:
+        """Add rows, in pieces that are each read back whole. Packing pays only for input rows."""
         if self.empty is None:
             self.empty = frame.clear()
         if frame.is_empty():
@@ -59,7 +59,7 @@ class Spool:
         with self.path.open("ab") as file:
             for piece in frame.iter_slices(max(piece_bytes // row_bytes, 1)):
                 content = io.BytesIO()
-                piece.write_ipc(content, compression="lz4")
+                piece.write_ipc(content, compression="lz4" if pack else "uncompressed")
                 offset, length = file.tell(), file.write(content.getbuffer())
                 size = piece.height * row_bytes
                 self.pieces.append(Piece(self.path, offset, length, piece.height, size))

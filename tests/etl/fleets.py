@@ -18,7 +18,12 @@ START = datetime(2026, 1, 1)
 ORDERS = ("series", "time", "shuffled", "reversed")
 seeds = st.integers(0, 2**32)
 option_mixes = st.sampled_from(
-    [{}, {"preset": "paper"}, {"window": 8, "warmup": 20, "retrain_every": 7}, {"step": "1h"}]
+    [
+        {},
+        {"preset": "paper"},
+        {"window": 8, "warmup": 20, "retrain_every": 7},
+        {"step": "1h", "counter": True},
+    ]
 )
 
 
