@@ -10,7 +10,9 @@ from rpe_fast.options import Options
 
 # Rows held at once. Beyond this, they are thinned as they are read.
 _ROWS_AT_ONCE = 1_000_000
-_BAND_ROWS = 15
+_BAND_ROWS = 100
+# So many rows on one side, all scoring 0, show that only the other side counts.
+_ONE_SIDED_ROWS = 15
 # A stretch is drawn by its lowest, its highest and its strangest row.
 _KEPT_A_STRETCH = 3
 CONTEXT_ROWS = 90
@@ -67,7 +69,7 @@ def flag_rule(scored: Scored, rows: pl.DataFrame) -> tuple[float, str]:
     direction = "both"
     for side, other in (("up", pl.col("residual") < 0), ("down", pl.col("residual") > 0)):
         scores = rows.filter(other)["score"]
-        if len(scores) > _BAND_ROWS and scores.max() == 0:
+        if len(scores) > _ONE_SIDED_ROWS and scores.max() == 0:
             direction = side
     quiet, flagged = (pl.col("score").filter(is_anomaly=flag) for flag in (False, True))
     highest, lowest = rows.select(highest=quiet.max(), lowest=flagged.min()).row(0)
@@ -80,20 +82,18 @@ def flag_rule(scored: Scored, rows: pl.DataFrame) -> tuple[float, str]:
 def with_band(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
     """Add `margin` to rows sorted by series and time: how far from `expected` is still normal.
 
-    A score is about |residual| over a scale, so each row tells the residual that would have met
-    the threshold. A running median steadies that. Where the median would contradict the row's own
-    flag, the row's own figure stands, so the flagged rows are the ones outside the band.
+    Were a score in proportion to its residual, each row would tell the residual that meets the
+    threshold. A score also weighs context, so a small residual tells too little: the band is the
+    widest that the recent unflagged rows tell. A flagged row inside that narrows it to its own
+    figure, so the flagged rows are the ones outside the band.
     """
-    size, score = pl.col("residual").abs(), pl.col("score")
-    own = pl.when(score > 0).then(size / score * threshold)
-    steady = pl.col("own").rolling_median(_BAND_ROWS, min_samples=1, center=True).over("series")
-    agrees = ((size > pl.col("steady")) == pl.col("is_anomaly")) | (score == 0)
-    margin = pl.when(agrees).then("steady").otherwise("own").fill_null(0.0)
-    return (
-        rows.with_columns(own=own)
-        .with_columns(steady=steady)
-        .with_columns(margin=pl.when(score.is_not_null()).then(margin))
-        .drop("own", "steady")
+    size, score, is_flagged = pl.col("residual").abs(), pl.col("score"), pl.col("is_anomaly")
+    # A score made from a p-value can be near 0 at any residual.
+    own = pl.when(score > 0).then(size / score.clip(min(threshold, 1.0)) * threshold)
+    widest = pl.when(~is_flagged).then(own).rolling_max(_BAND_ROWS, min_samples=1).over("series")
+    margin = pl.when(is_flagged & (size <= pl.col("margin"))).then(own).otherwise("margin")
+    return rows.with_columns(margin=widest).with_columns(
+        margin=pl.when(score.is_not_null()).then(pl.coalesce(margin, own, 0.0))
     )
 
 

@@ -29,7 +29,7 @@ def made(spikes, length=400):
     parts = []
     for name, scores in spikes.items():
         rows = np.arange(length)
-        signed = np.cos(rows * 2.0)
+        signed = 2 * np.cos(rows * 2.0)
         signed[list(scores)] = list(scores.values())
         expected, residual = 50 + np.sin(rows / 4), signed * SCALE
         times = pl.datetime_range(START, hour(length - 1), "1h", eager=True)

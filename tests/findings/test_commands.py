@@ -148,7 +148,7 @@ def test_the_demo_counts_what_it_found_and_ends_with_a_report(capsys):
     scored = pl.read_parquet("rpe-fast-demo/scored.parquet")
     marks = scored.filter("is_anomaly")["planted"]
     assert (found, false) == (len(set(marks) - {None}), marks.null_count())
-    assert planted == scored["planted"].max() >= found > 0
+    assert planted == scored["planted"].max() < 1.5 * found
     assert "score  start" in printed
     assert Path(printed.splitlines()[-1].removeprefix("Report: ")).stat().st_size > 10**6
 

@@ -35,6 +35,16 @@ def test_the_flagged_rows_are_those_outside_the_band(options):
     np.testing.assert_array_equal(outside, scored["is_anomaly"])
 
 
+@pytest.mark.parametrize("options", [{}, {"preset": "paper"}, {"calibration": "lssm"}])
+def test_the_band_is_near_the_deviation_that_gets_flagged(options):
+    values = np.sin(np.arange(600) / 4) + np.random.default_rng(0).normal(0, 0.02, 600)
+    drawn = traces(plot(score(pl.DataFrame({"value": values}), **options)))
+    expected, margin = drawn["expected"][-1], (drawn["upper"] - drawn["expected"])[-1]
+    for times, is_flagged in ((0.5, False), (2.5, True)):
+        values[-1] = expected + times * margin
+        assert score(pl.DataFrame({"value": values}), **options)["is_anomaly"][-1] == is_flagged
+
+
 def test_a_band_for_one_direction_has_one_side(tmp_path):
     drawn = traces(plot(saved(made({"a": {9: 9}}), tmp_path / "up.parquet", direction="up")))
     np.testing.assert_array_equal(drawn["lower"], drawn["expected"])
