@@ -35,7 +35,7 @@ _CLOCK = (
     r"(?<hour>\d{1,2})(?:[:.h](?<minute>\d\d)(?:[:.](?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?)?"
     r"\s*(?<half>[ap])?(?:\.?m\.?)?"
     r"\s*(?<zone>[a-z]{1,5})??\s*(?:(?<sign>[-+])(?<hours>\d{1,2}):?(?<minutes>\d\d)?)?"
-    r"(?:\s*[(\[].*[)\]]|\s+[a-z]{3,5})?"
+    r"(?:\s*[(\[].*[)\]]|\s+[a-z]{3,5}|\s+[a-z]+/[a-z_/]+)?"
 )
 _STAMP = (
     r"^(?<a>\d{1,4}|\pL{3,})[-/., ]+(?<b>\d{1,4}|\pL{3,})(?:[-/., ]+(?<c>\d{4}|\d{1,2}))?\.?"
@@ -69,6 +69,8 @@ def parse_dates(text: pl.Series, time_format: str | None = None) -> pl.Series:
     distinct = text.drop_nulls().unique()
     stamps = pl.select(trimmed(pl.lit(distinct))).to_series()
     if time_format and "%" in time_format:
+        if time_format.endswith("%H") and "%M" not in time_format:  # Polars wants minutes too.
+            stamps, time_format = stamps + ":00", time_format + ":%M"
         parsed = _by_pattern(stamps, time_format.replace(".%f", "%.f"))
     else:
         parsed = _by_pattern(stamps, _iso_pattern(stamps))

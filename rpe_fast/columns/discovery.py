@@ -30,6 +30,7 @@ _USUAL = {
     "time": ("timestamp", "ds", "time"),
     "value": ("value", "y"),
 }
+_REMARK = re.compile(r"label|note|comment|remark|status|anomal|event|incident", re.I)
 _TIME_LIKE = re.compile(r"t|ts|date|datetime|epoch|_time|@timestamp|(time|timestamp|epoch)_[mun]?s")
 
 
@@ -101,8 +102,8 @@ def find_columns(
     found = Columns((), time, tuple(roles["value"]), prefix or "", time_format, digits)
     if roles["id"] is None:
         ticks = None if stamps is None else times.ticks(stamps.head(rows), found)
-        labels = [name for name in free() if name in sample and _is_label(sample[name], ticks)]
-        roles["id"] = _only("id", labels)
+        labels = pl.DataFrame([sample[name] for name in free() if name in sample])
+        roles["id"] = _only("id", _id_candidates(frame, labels, ticks))
     found = replace(found, ids=tuple(roles["id"] or ()))
     _check(found, schema, results)
     return found
@@ -205,21 +206,30 @@ def _value_candidates(names: list[str], schema: pl.Schema, sample: pl.DataFrame)
     )
 
 
-def _is_label(text: pl.Series, ticks: pl.Series | None) -> bool:
-    """Whether a text column may name series, rather than remark on the rows of a single one."""
-    if len(text) < 10 or (text.n_unique() == 1 and text.count()):
-        return True
-    if text.count() == 0:
-        return False
-    if ticks is None:
-        return text.n_unique() <= 0.9 * len(text)
-    steps = ticks.drop_nulls().sort().diff().drop_nulls()
-    if steps.is_empty() or (steps == 0).sum() > 0.05 * len(steps):
-        return True
-    # With no two rows at a time, a column that changes along one steady clock is a remark.
-    steady = (steps == steps.median()).sum() > 0.8 * len(steps)
-    changes = text.rle_id()[-1] + 1 > text.n_unique()
-    return not (steady and changes) and text.n_unique() <= 0.9 * len(text)
+def _id_candidates(frame: pl.LazyFrame, sample: pl.DataFrame, ticks: pl.Series | None) -> list[str]:
+    """The text columns that may name series, rather than remark on the rows of a single one."""
+    if sample.height < 10:
+        return sample.columns
+    shared = steady = False
+    if ticks is not None:
+        steps = ticks.drop_nulls().sort().diff().drop_nulls()
+        shared = steps.is_empty() or (steps == 0).sum() > 0.05 * len(steps)
+        steady = not shared and (steps == steps.median()).sum() > 0.8 * len(steps)
+
+    def is_remark(text: pl.Series) -> bool:
+        """With no two rows at a time, labels that take turns along one steady clock are remarks."""
+        takes_turns = text.rle_id()[-1] + 1 > text.n_unique()
+        return not text.count() or (steady and (takes_turns or bool(_REMARK.search(text.name))))
+
+    def recurs(text: pl.Series) -> bool:
+        if text.n_unique() <= 0.9 * len(text):
+            return True
+        # A large fleet shows each id only once in the sample.
+        share = named(text.name).cast(pl.String).approx_n_unique() / pl.len()
+        return bool(frame.select(share).collect(engine="streaming").item() <= 0.9)
+
+    labels = [text for text in sample if not is_remark(text)]
+    return [text.name for text in labels if recurs(text)] or [t.name for t in labels if shared]
 
 
 def _check_time(name: str, schema: pl.Schema) -> None:

@@ -16,7 +16,14 @@ from rpe_fast.errors import InputError
 NUMBER = "number"
 _UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _MAX_TICK = 2**62 - 1
-_DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+# Dates as numbers, by their digits; and how many it takes to tell them from a count or an epoch.
+_DIGIT_DATES = {
+    6: ("%Y%m", 13),
+    8: ("%Y%m%d", 1),
+    10: ("%Y%m%d%H", 25),
+    12: ("%Y%m%d%H%M", 1),
+    14: ("%Y%m%d%H%M%S", 1),
+}
 _YEAR = 365.2425 * 86400
 _SECONDS = {
     **{"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "second": 1},
@@ -54,14 +61,13 @@ def settle_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> 
         if len(bad) > parsed.count() or not parsed.count():
             return given if given in (dates.DAY_FIRST, dates.MONTH_FIRST) else _order(frame, sample)
         sample = parsed
-    return given if given in (*_UNIT_DIGITS, NUMBER) else _number_format(sample)
+    return given if given in (*_UNIT_DIGITS, NUMBER) else _number_format(frame, sample)
 
 
 def _order(frame: pl.LazyFrame, sample: pl.Series) -> str | None:
     orders = dates.possible_orders(sample)
     if orders != [None]:
-        whole = frame.select(pl.col(sample.name).unique()).collect(engine="streaming").to_series()
-        orders = dates.possible_orders(whole)
+        orders = dates.possible_orders(_distinct(frame, sample.name))
     if len(orders) > 1:
         day, month = (dates.parse_dates(sample, order) for order in orders)
         position = (day != month).arg_max() or 0
@@ -72,24 +78,31 @@ def _order(frame: pl.LazyFrame, sample: pl.Series) -> str | None:
     return orders[0]
 
 
-def _number_format(sample: pl.Series) -> str:
-    """An epoch's unit by its size, or the pattern of dates such as 20240131."""
+def _number_format(frame: pl.LazyFrame, sample: pl.Series) -> str:
+    """An epoch's unit by its usual size, or the pattern of dates such as 20240131."""
     numbers = sample.cast(pl.Float64)
-    numbers = numbers.filter(numbers.is_finite())
-    if numbers.is_empty():
+    size = numbers.filter(numbers.is_finite()).abs().quantile(0.5, "higher")
+    if not isinstance(size, float):
         return NUMBER
-    size = float(numbers.abs().to_numpy().max())
-    pattern = _DIGIT_DATES.get(len(str(int(size))))
-    if pattern and (numbers == numbers.floor()).all():
-        text = numbers.unique().cast(pl.Int64).cast(pl.String)
-        years = text.str.contains(r"^(19|20)\d\d").all()
-        # Twelve counts in a row can look like months; more than twelve cannot.
-        enough = pattern != "%Y%m" or len(text) > 12
-        if years and enough and not dates.parse_dates(text, pattern).has_nulls():
+    pattern, fewest = _DIGIT_DATES.get(len(str(int(size))), ("", 0))
+    if pattern and _spell_dates(numbers, pattern):
+        whole = _distinct(frame, sample.name).drop_nulls()
+        if len(whole) >= fewest and _spell_dates(whole, pattern):
             return pattern
     if size < 1e8:
         return NUMBER
     return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+
+
+def _spell_dates(column: pl.Series, pattern: str) -> bool:
+    numbers = column.unique().cast(pl.Float64, strict=False).drop_nulls().drop_nans()
+    text = numbers.cast(pl.Int64, strict=False).cast(pl.String)
+    plausible = (numbers == numbers.floor()).all() and text.str.contains(r"^(19|20)\d\d").all()
+    return plausible and not dates.parse_dates(text, pattern).has_nulls()
+
+
+def _distinct(frame: pl.LazyFrame, name: str) -> pl.Series:
+    return frame.select(pl.col(name).unique()).collect(engine="streaming").to_series()
 
 
 def settle_digits(sample: pl.Series, time_format: str | None) -> int:
@@ -102,7 +115,8 @@ def settle_digits(sample: pl.Series, time_format: str | None) -> int:
     if len(numbers) < 2:
         return TICK_DIGITS
     size = float(numbers.cast(pl.Float64).abs().to_numpy().max())
-    if size >= 1e8 > abs(numbers[0]) and numbers.dtype.is_integer() and unit == 0:
+    from_zero = abs(numbers[0]) < 1e8 <= size and (len(numbers) == 2 or numbers[1] < 0.9 * size)
+    if from_zero and numbers.dtype.is_integer() and unit == 0:
         return 0  # A fine count from zero, which may grow far past this sample.
     step = numbers.diff().cast(pl.Float64).median()
     assert isinstance(step, float)
@@ -156,11 +170,14 @@ def ticks(column: pl.Series, columns: Columns, first_row: int = 0) -> pl.Series:
     bound = _MAX_TICK // 10**shift
     low, high = numbers.min(), numbers.max()
     if isinstance(low, int | float) and isinstance(high, int | float) and max(-low, high) > bound:
-        position = (numbers.arg_max() if high > bound else numbers.arg_min()) or 0
-        raise InputError(
-            f"{cell(column.to_physical(), position, first_row)} is too far from the other times: "
-            "correct it, or give the column's unit with --time-format (s, ms, us or ns)"
-        )
+        # A few are placeholders, and have no time. Many mean that the unit is wrong.
+        far = numbers.cast(pl.Float64).abs() >= float(bound)
+        if 2 * far.sum() > len(far):
+            raise InputError(
+                f"{cell(column.to_physical(), far.arg_true()[0], first_row)} is too large for a "
+                "time: give the column's unit with --time-format (s, ms, us or ns)"
+            )
+        numbers = numbers.set(far, None)
     numbers = numbers.cast(pl.Int64)
     return numbers * 10**shift if shift else numbers
 

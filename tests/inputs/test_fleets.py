@@ -106,6 +106,7 @@ def named(*names):
         named("host", "at", "load").cast({"at": pl.String, "load": pl.String}),
         named("host", "ts", "load").with_columns(pl.col("ts").dt.epoch("s")),
         named("host", "at", "load").with_columns(day=pl.col("at").dt.date()),
+        named("host", "at", "load").with_columns(request=pl.format("r{}", pl.row_index())),
         named("a b", "", "a`b'c"),
         FLEET.hstack([WHICH.alias("^s.*$")]),
     ],
@@ -121,6 +122,7 @@ def test_no_id_is_one_series_and_no_time_is_row_order():
     for frame, names in [
         (values.to_frame(), {}),
         (one_series().with_columns(remarks), {}),
+        (one_series().with_columns(label=remarks.sort()), {}),
         (one_series().with_columns(clock(600).reverse(), series=remarks), {"id": "", "time": ""}),
     ]:
         np.testing.assert_array_equal(rpe_fast.score(frame, **names)["residual"], expected)
@@ -153,6 +155,11 @@ def test_a_prefix_settles_a_clash():
 
 def test_an_id_that_first_changes_after_the_sample_is_found():
     frame = fleet("ab", 12_000).rename({"series": "host"})
+    assert find_columns(frame.lazy()).ids == ("host",)
+
+
+def test_an_id_is_found_in_a_fleet_larger_than_the_sample():
+    frame = pl.select(at=clock(60_000), host=pl.format("h{}", pl.int_range(60_000) % 20_000), y=1)
     assert find_columns(frame.lazy()).ids == ("host",)
 
 

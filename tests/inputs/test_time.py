@@ -222,6 +222,8 @@ SPELLINGS = {
     "fractions": STAMP.dt.epoch("d") / 7,
     "duration": STAMP - START,
     "digits": STAMP.dt.strftime("%Y%m%d").cast(pl.Int32),
+    "digits with hours": STAMP.dt.strftime("%Y%m%d%H").cast(pl.Int64),
+    "zone name": STAMP.dt.strftime("%F %T Europe/Paris"),
     "iso date": STAMP.dt.strftime("%F"),
     "iso": STAMP.dt.strftime("%FT%TZ"),
     "iso category": STAMP.dt.strftime("%F %T%.6f").cast(pl.Categorical),
@@ -257,6 +259,26 @@ def test_one_placeholder_date_does_not_disturb_the_other_rows(placeholder):
     frame[0, "timestamp"] = placeholder
     result = rpe_fast.score(frame)[200:]
     assert result["residual"].count() == 1000 and result["is_anomaly"].sum() <= 1
+
+
+@pytest.mark.parametrize("stray", [0, 1_700_000_000_000, 2**63 - 1, -(2**63)])
+def test_one_stray_epoch_does_not_change_the_unit_of_the_others(stray):
+    frame = pl.concat([fleet(["stray"], 1), fleet()]).with_columns(STAMP.dt.epoch("s"))
+    frame[0, "timestamp"] = stray
+    result = rpe_fast.score(frame, step="1h")
+    assert_same_results(result[1:], rpe_fast.score(fleet()))
+    assert result["status"][0] == ("no_time" if abs(stray) > 2**60 else "warmup")
+
+
+def test_times_too_large_for_their_unit_are_refused():
+    with pytest.raises(InputError, match=r"row 1.*--time-format"):
+        rpe_fast.score(SERIES.with_columns(STAMP.dt.epoch("ns")), time_format="s")
+
+
+@pytest.mark.parametrize("first", [20240101, 200001])
+def test_a_count_that_starts_like_a_date_is_a_count(first):
+    frame = pl.select(time=pl.int_range(80_000) // 2000 + first, value=1)
+    assert find_columns(frame.lazy()).time_format == "number"
 
 
 def test_a_column_with_no_times_at_all_scores_nothing():
