@@ -7,27 +7,15 @@ with rows in time order, and with spikes that are rare (0.01% of rows) or everyw
 """
 
 import multiprocessing
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 
+from benchmarks.etl.processes import python
 from rpe_fast.terminal import table
 
 _SPIKE_SHARES = (0.0001, 0.01)
-
-
-class Cost(NamedTuple):
-    """What one process took."""
-
-    seconds: float
-    cpu_seconds: float
-    peak_bytes: int
 
 
 def write_fleet(path: Path, series: int, length: int, share: float) -> None:
@@ -49,18 +37,6 @@ def write_fleet(path: Path, series: int, length: int, share: float) -> None:
     ).sink_parquet(path)
 
 
-def cost_of(*arguments: str | Path) -> Cost:
-    """Run `rpe-fast` with these arguments."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "rpe_fast", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise click.ClickException(f"{' '.join(command)} failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak)
-
-
 def measure(folder: Path, series: int, length: int, share: float, runs: int) -> list[list[str]]:
     """A row of the table for each command: its fastest run, and its highest peak."""
     metrics, scored, page = (folder / name for name in ("in.parquet", "out.parquet", "page.html"))
@@ -72,7 +48,7 @@ def measure(folder: Path, series: int, length: int, share: float, runs: int) -> 
         ("events", scored),
         ("report", scored, "-o", page),
     ]
-    rounds = [[cost_of(*command) for command in commands] for _ in range(runs)]
+    rounds = [[python("-m", "rpe_fast", *command) for command in commands] for _ in range(runs)]
     scoring = min(costs[0] for costs in rounds)
     return [
         [

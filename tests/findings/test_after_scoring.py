@@ -80,6 +80,22 @@ CASES = {
 }
 
 
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(
+        processes=False,
+        protocol="tcp://",
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=str(tmp_path_factory.mktemp("dask")),
+        set_as_default=False,
+    ) as client:
+        yield client
+
+
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -108,6 +124,16 @@ def test_the_spike_comes_first_with_no_column_named(case, capsys):
     figure = f"{worst['value']:.4g}"
     assert figure in capsys.readouterr().out.splitlines()[3].split()
     assert f">{figure}</td>" in Path("report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("case", ["shuffled", "values, id and prefix", "no time"])
+def test_a_cluster_s_folder_gives_the_same_events(case, client):
+    frame, keywords, _ = CASES[case]
+    frame.write_parquet("in.parquet")
+    rpe_fast.score_file("in.parquet", "parts/", scheduler=client, **keywords)
+    assert Path("parts").is_dir()
+    assert_frame_equal(rpe_fast.events("parts"), rpe_fast.events(rpe_fast.score(frame, **keywords)))
+    assert run(["report", "parts"]) == 0
 
 
 def test_a_file_scored_twice_is_read_by_its_latest_results():
