@@ -1,6 +1,5 @@
 """Scoring a frame in memory: Polars, pandas or PyArrow in, and the same kind out."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,6 +9,7 @@ from rpe_fast.batch import result_names, score_batch
 from rpe_fast.columns import Names, find_columns
 from rpe_fast.errors import InputError
 from rpe_fast.foreign import arrow_view, pandas_view, with_arrow_columns, with_pandas_columns
+from rpe_fast.kinds import comes_from
 from rpe_fast.options import Options
 
 Frame = TypeVar("Frame")
@@ -49,17 +49,12 @@ def _extended(frame: Any, names: tuple[Any, ...], results: Callable[..., pl.Data
         return _extended(frame.collect(), names, results).lazy()
     if isinstance(frame, pl.DataFrame):
         return frame.hstack(results(frame, *names))
-    if _is(frame, "pandas", "DataFrame"):
+    if comes_from(frame, "pandas", "DataFrame"):
         table, names = pandas_view(frame, names)
         return with_pandas_columns(frame, results(table, *names))
-    if _is(frame, "pyarrow", "Table") or _is(frame, "pyarrow", "RecordBatch"):
+    if comes_from(frame, "pyarrow", "Table", "RecordBatch"):
         return with_arrow_columns(frame, results(arrow_view(frame), *names))
     raise InputError(
         "score takes a Polars DataFrame or LazyFrame, a pandas DataFrame or a PyArrow Table, not "
         f"{type(frame).__name__}: use score_file for a path and residuals for an array"
     )
-
-
-def _is(frame: Any, module: str, kind: str) -> bool:
-    """`isinstance`, without importing a library that the caller does not use."""
-    return module in sys.modules and isinstance(frame, getattr(sys.modules[module], kind))

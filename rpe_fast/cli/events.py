@@ -1,18 +1,16 @@
 """`rpe-fast events`."""
 
 import contextlib
-import json
 import os
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import click
-import polars as pl
 
 from rpe_fast import writing
 from rpe_fast.cli.flags import column_flags, given
+from rpe_fast.cli.json_text import json_text
 from rpe_fast.errors import InputError
 from rpe_fast.findings.incidents import DEFAULT_GAP, Search, rank
 from rpe_fast.findings.scored import open_scored
@@ -90,21 +88,14 @@ def command(
         if is_table:
             click.echo(events_text(ranking))
     if as_json:
-        click.echo(_json(ranking.table()))
+        click.echo(json_text(ranking.table()))
     if output is not None:
         table = ranking.table()
         with writing.whole_file(output) as draft:
             if suffix == ".json":
-                draft.write_text(_json(table) + "\n", encoding="ascii")
+                draft.write_text(json_text(table) + "\n", encoding="ascii")
             else:
                 table.write_parquet(draft)
         wrote = f"Wrote {counted(len(table), 'row')} to {plain(output)}"
         click.echo(f"{headline(ranking)}. {wrote}", err=as_json)
     return FOUND if fail_on_events and ranking.events else 0
-
-
-def _json(table: pl.DataFrame) -> str:
-    """An array of objects in ASCII, which no terminal obeys, with times as ISO 8601 text."""
-    times = pl.selectors.temporal().dt.to_string("iso:strict")
-    text = table.with_columns(times, pl.selectors.binary().bin.encode("hex")).write_json()
-    return re.sub("[^ -~]+", lambda found: json.dumps(found[0])[1:-1], text)

@@ -10,8 +10,9 @@ import polars as pl
 
 from rpe_fast.errors import InputError
 from rpe_fast.findings.catalog import catalog, matching, rows_of
-from rpe_fast.findings.scored import EVENT_COLUMNS, Scored, in_kind, open_scored
+from rpe_fast.findings.scored import EVENT_COLUMNS, Scored, open_scored
 from rpe_fast.findings.spacing import Line, rows_between
+from rpe_fast.kinds import in_kind
 
 DEFAULT_GAP = 5
 # Flagged rows held at once. Beyond this, series are taken a group at a time.

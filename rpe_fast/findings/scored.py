@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -14,10 +13,9 @@ from polars.io.plugins import register_io_source
 
 from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.values import numbers
-from rpe_fast.errors import InputError
 from rpe_fast.findings.layout import scored_columns
 from rpe_fast.findings.timeaxis import TimeAxis
-from rpe_fast.foreign import arrow_view, pandas_view
+from rpe_fast.kinds import as_lazy
 from rpe_fast.metadata import read_metadata
 from rpe_fast.sources import open_source
 
@@ -159,29 +157,3 @@ def open_scored(
         saved = Columns.from_dict(record["columns"]) if record else None
         columns = scored_columns(opened.frame, os.fspath(source), saved, id, time, value)
         yield Scored(opened.frame, columns, record, opened.paths)
-
-
-def as_lazy(frame: Any, names: tuple[Any, ...]) -> tuple[pl.LazyFrame, tuple[Any, ...]]:
-    """A frame of any kind as a lazy one, with some column `names` as that spells them."""
-    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return frame.lazy(), names
-    if _comes_from(frame, "pandas", "DataFrame"):
-        table, names = pandas_view(frame, names)
-        return table.lazy(), names
-    if _comes_from(frame, "pyarrow", "Table", "RecordBatch"):
-        return arrow_view(frame).lazy(), names
-    raise InputError(
-        f"pass a Polars, pandas or PyArrow frame, or the path of a file, not {type(frame).__name__}"
-    )
-
-
-def in_kind(table: pl.DataFrame, source: Any) -> Any:
-    """`table` for pandas or PyArrow, where `source` came from there."""
-    if _comes_from(source, "pandas", "DataFrame"):
-        return table.to_pandas()
-    return table.to_arrow() if _comes_from(source, "pyarrow", "Table", "RecordBatch") else table
-
-
-def _comes_from(frame: Any, module: str, *kinds: str) -> bool:
-    library = sys.modules.get(module)
-    return any(library and isinstance(frame, getattr(library, kind)) for kind in kinds)

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.columns import Names, find_columns
-from rpe_fast.findings.scored import as_lazy, in_kind
 from rpe_fast.inspection.profile import SCHEMA, profile, steps_wanted
 from rpe_fast.inspection.stretches import Stretches
+from rpe_fast.kinds import as_lazy, in_kind
 from rpe_fast.options import Options
 from rpe_fast.sources import open_source
 
