@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+# A forced OpenBLAS kernel would slow the baselines.
+BEST_BLAS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
+
+.PHONY: demo test lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
 
 demo: $(VENV)/.report
 	$(BIN)/rpe-fast demo
@@ -14,6 +17,26 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BEST_BLAS) $(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py
+
+bench-avx2: $(VENV)/.bench
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2 \
+	$(BEST_BLAS) $(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py -k 1000x5000
+
+bench-stages: $(VENV)/.bench
+	POLARS_MAX_THREADS=1 $(BEST_BLAS) $(BIN)/python -m benchmarks.speed.stages
+
+bench-files: $(VENV)/.bench
+	$(BIN)/python -m pytest -q benchmarks/etl --benchmark-columns=min,median,max
+
+bench-cost: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.cost_model
+
+bench-peers:
+	$(MAKE) VENV=$(VENV)/peers $(VENV)/peers/.peers
+	POLARS_MAX_THREADS=1 $(BEST_BLAS) $(VENV)/peers/bin/python -m pytest -q benchmarks/speed/test_peers.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

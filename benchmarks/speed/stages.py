@@ -1,0 +1,124 @@
+"""Where the `paper` preset's time goes, on one thread: `python -m benchmarks.speed.stages`.
+
+A kernel stage is the difference between running the stages up to it and up to the one before.
+Run with POLARS_MAX_THREADS=1, so that reading and writing count their whole cost.
+"""
+
+import functools
+import tempfile
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+import rpe_fast
+from benchmarks.paper.markdown import print_header, print_row
+from benchmarks.speed.fleets import spiked
+from rpe_fast import core
+from rpe_fast.batch.grouping import group_rows
+from rpe_fast.columns import fresh_categorical
+from rpe_fast.kernels.jit import kernel
+from rpe_fast.kernels.lanes import LANES, Vectors, largest, splat, view
+from rpe_fast.kernels.outliers import drop_outliers
+from rpe_fast.kernels.projection import project_plainly
+from rpe_fast.kernels.projector import prepare
+from rpe_fast.kernels.settings import Settings
+from rpe_fast.kernels.subspace import top_subspace
+from rpe_fast.kernels.training import training_gram, trim
+from rpe_fast.kernels.workspace import Projector, Trainer, allocate
+from rpe_fast.model import settings_of
+
+SERIES, LENGTH = 1000, 5000
+PAPER = rpe_fast.Options.from_preset("paper")
+KERNEL_STAGES = ("trim", "Gram", "eigenvectors", "projector", "projection and selection", "solve")
+# Rank 10 by the textbook. A point: two products and the solve. A fit: the Gram matrix, the
+# reduction, the way back and the projector. Bisection, selection and the like count for nothing.
+FLOPS = 4 * 30 * 10 + 150 + (2 * 271 * 30 + 4 * 30**3 / 3 + 2 * 30**2 * 10 + 30**2 * 10) / 100
+
+
+@kernel
+def run_stages(
+    stages: int, settings: Settings, values: Vectors, trainer: Trainer, projector: Projector
+) -> None:
+    history, steps, due = settings.history, settings.retrain_every, splat(1.0) > 0.0
+    for start in range(history, LENGTH, steps):
+        past, count = view(values, start - history), 0
+        sample = trim(settings, past, history, splat(history), trainer)
+        if stages > 1:
+            training_gram(settings, past, sample, due, trainer)
+        if stages > 2:
+            count = (largest(top_subspace(settings, due, trainer)[0]) + 1) & ~1
+        if stages > 3:
+            prepare(settings, trainer.vectors, count, projector)
+        if stages > 4:
+            windows = view(values, start - settings.window + 1)
+            project_plainly(settings, windows, steps, count, projector)
+        if stages > 5:
+            drop_outliers(settings.span, settings.outliers, steps, projector)
+
+
+def nanoseconds(work: Callable[[], Any], points: int = SERIES * LENGTH, rounds: int = 7) -> float:
+    return min(timeit.repeat(work, number=1, repeat=rounds)) / points * 1e9
+
+
+def kernel_costs() -> dict[str, float]:
+    settings, values = settings_of(PAPER), Vectors(LENGTH + LANES)
+    values.array[:LENGTH, 0] = spiked(SERIES, LENGTH)[:LANES].T
+    work, points = allocate(settings)[0], LANES * (LENGTH - settings.history)
+    totals = [
+        nanoseconds(
+            functools.partial(
+                run_stages, stages + 1, settings, values, work.trainer, work.projector
+            ),
+            points,
+            rounds=200,
+        )
+        for stages in range(len(KERNEL_STAGES))
+    ]
+    return dict(zip(KERNEL_STAGES, np.diff(totals, prepend=0), strict=True))
+
+
+def main(folder: Path) -> None:
+    values = spiked(SERIES, LENGTH)
+    names = pl.Series("series", [f"host-{number:04}" for number in range(SERIES)])
+    times, interleaved = np.arange(LENGTH).repeat(SERIES), values.T.ravel()
+    frame = pl.DataFrame(
+        {"series": pl.concat([names] * LENGTH), "timestamp": times, "value": interleaved}
+    )
+    frame.write_parquet(folder / "in")
+    scan = pl.scan_parquet(folder / "in").cast({"series": fresh_categorical()})
+    read = scan.collect().rechunk()
+    groups, scored = group_rows(read[["series"]], len(read), times), rpe_fast.score(read)
+
+    def advance(values: Any, order: Any, calibration: str = "robust") -> float:
+        options = rpe_fast.Options.from_preset("paper", calibration=calibration)
+        fleet = core.Fleet(groups.offsets, values, order=order)
+        return nanoseconds(lambda: core.advance(options, fleet, threads=1))
+
+    kernels, whole = kernel_costs(), advance(values.ravel(), None)
+    costs = {
+        "read": nanoseconds(scan.collect),
+        "group": nanoseconds(lambda: group_rows(read[["series"]], len(read), times)),
+        **kernels,
+        "scale, verdicts and copying": whole - sum(kernels.values()),
+        "gather and scatter": advance(interleaved, groups.order) - whole,
+        "write": nanoseconds(lambda: scored.write_parquet(folder / "out", compression="snappy")),
+    }
+    costs["all"] = sum(costs.values())
+    costs['calibration="evt" adds'] = advance(values.ravel(), None, "evt") - whole
+    print_header("stage", "ns a point")
+    for stage, cost in costs.items():
+        print_row(stage, f"{cost:.1f}")
+    square = np.ones((2, 1500, 1500))
+    dgemm = 1 / nanoseconds(lambda: square[0] @ square[1], 2 * 1500**3)
+    rate = FLOPS / whole
+    print(f"\n{FLOPS:,.0f} flops a point at {rate:.1f} GFLOP/s: {rate / dgemm:.0%} of DGEMM's rate")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+        main(Path(scratch))
