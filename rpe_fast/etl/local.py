@@ -1,5 +1,6 @@
 """A run on this machine's threads."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 
 from rpe_fast.etl.memory import Budget
@@ -13,8 +14,8 @@ from rpe_fast.summary import Tally
 def run(request: Request, progress: Progress) -> Outcome:
     """Write the request's drafts."""
     budget = Budget.within(request.memory)
-    with request.open(budget) as source:
-        plan = Plan.of(request, source)
+    with ExitStack() as stack:
+        plan = Plan.of(request, budget, stack)
         scorer = Scorer(
             plan.columns, request.options, request.threads, budget, request.scratch, progress
         )

@@ -14,7 +14,7 @@ import polars as pl
 from rpe_fast.errors import InputError
 
 # Python, NumPy, Numba, Polars and PyArrow once loaded, and what each thread of Polars adds.
-PROCESS_BYTES = 300_000_000
+PROCESS_BYTES = 350_000_000
 THREAD_BYTES = 4_000_000
 # Below this, smaller batches would save nothing that could be measured.
 LEAST_WORKING_BYTES = 32_000_000
@@ -48,7 +48,7 @@ class Budget:
     @property
     def scoring(self) -> int:
         """For a batch and all the state in memory. The rest is for buffers and the allocators."""
-        return self.working * 3 // 4
+        return self.working * 2 // 3
 
     @property
     def block(self) -> int:
@@ -57,8 +57,8 @@ class Budget:
 
     @property
     def row_group_in(self) -> int:
-        """For a row group of the input. Polars holds a few for each of its threads."""
-        return max(self.working // (4 * pl.thread_pool_size() + 8), 16_000_000)
+        """For a row group of the input, which is held both as stored and as decoded."""
+        return self.working // 8
 
     @property
     def row_group_out(self) -> int:

@@ -1,6 +1,7 @@
 """What a run was asked to do, and what is settled by a look at its input and state."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +15,7 @@ from rpe_fast.columns.times import NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.etl.keys import key_type
 from rpe_fast.etl.memory import Budget
+from rpe_fast.etl.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.etl.rows import Scan
 from rpe_fast.etl.sink import Sink, is_csv
 from rpe_fast.options import Options
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from rpe_fast.etl.state_file import SavedState
 
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
-_BEST_COMPRESSION = 1000
 _STATE_COLUMNS = ("_previous", "_advanced")
 
 
@@ -53,14 +54,14 @@ class Request:
     def scratch(self) -> Path:
         return self.draft.parent
 
-    def open(self, budget: Budget) -> Source:
+    def open(self, groups: RowGroups) -> Source:
         """The input, with any row groups that are too large for the budget rewritten."""
         return open_source(
             self.sources,
             id=self.id,
             time_format=self.time_format,
             scratch=self.scratch,
-            needs_pyarrow=lambda path: _has_row_group_over(path, budget.row_group_in),
+            needs_pyarrow=groups.are_too_large,
             **self.csv,
         )
 
@@ -85,8 +86,11 @@ class Plan:
     stamps: dict[str, tuple[int, int] | None]
 
     @classmethod
-    def of(cls, request: Request, source: Source) -> "Plan":
-        """Find the columns, and refuse whatever can be refused before any scoring."""
+    def of(cls, request: Request, budget: Budget, stack: ExitStack) -> "Plan":
+        """Open the input on `stack`, find its columns, and refuse what can be before scoring."""
+        groups = RowGroups(budget)
+        source = stack.enter_context(request.open(groups))
+        release_arrow_memory()
         _check_paths(request, source.paths)
         stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
         saved = None
@@ -96,6 +100,7 @@ class Plan:
             saved = read_state(request.state)
             saved.check_options(request.options)
         rows = Scan.of(source.frame)
+        rows = replace(rows, slice_rows=groups.slice_rows(rows.row_bytes))
         if saved is not None and not saved.height:
             saved = None
         columns = _columns(request, source.frame, saved)
@@ -141,20 +146,6 @@ def _check_flat(schema: pl.Schema) -> None:
     odd = [n for n, t in schema.items() if t.is_nested() or t in (pl.Binary, pl.Duration)]
     if odd:
         raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
-
-
-def _has_row_group_over(path: Path, most_bytes: int) -> bool:
-    if path.stat().st_size * _BEST_COMPRESSION <= most_bytes:
-        return False
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        footer = pq.read_metadata(path)
-    except (pa.ArrowException, OSError, ValueError):
-        return False  # Opening the file says what is wrong with it.
-    groups = map(footer.row_group, range(footer.num_row_groups))
-    return any(g.total_byte_size + 10 * g.num_rows * g.num_columns > most_bytes for g in groups)
 
 
 def _columns(request: Request, frame: pl.LazyFrame, saved: "SavedState | None") -> Columns:

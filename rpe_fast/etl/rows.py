@@ -30,12 +30,16 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class Scan:
-    """`Rows` of a lazy frame. `first_row` places them in the whole input."""
+    """`Rows` of a lazy frame. `first_row` places them in the whole input.
+
+    With `slice_rows`, each chunk is a query of its own, so that Polars reads nothing ahead.
+    """
 
     frame: pl.LazyFrame
     height: int
     row_bytes: int
     first_row: int = 0
+    slice_rows: int | None = None
 
     @classmethod
     def of(cls, frame: pl.LazyFrame) -> "Scan":
@@ -68,10 +72,13 @@ class Scan:
         # Within a scan, this cast reuses Parquet's dictionary and costs next to nothing.
         texts = [name for name in ids if self.frame.collect_schema()[name] == pl.String]
         frame = frame.with_columns(named(name).cast(fresh_categorical()) for name in texts)
-        if self.height:
+        if not self.height:
+            yield frame.collect()
+        elif self.slice_rows is None:
             yield from frame.collect_batches()
         else:
-            yield frame.collect()
+            for start in range(0, self.height, self.slice_rows):
+                yield frame.slice(start, self.slice_rows).collect()
 
 
 class Cursor:

@@ -206,9 +206,8 @@ class Scorer:
     def _gather(
         self, rows: Rows, route: splitting.Route, results: list[Spool], output: Output
     ) -> None:
-        chunks = rows.chunks(ids=self.columns.ids)
         with self.progress.stage("Writing", rows.height), output() as write:
-            blocks = self.progress.counted(self._blocks(chunks, self._result_bytes))
+            blocks = self.progress.counted(self._blocks(rows.chunks(), self._result_bytes))
             for frame, own in splitting.gather(blocks, route, results):
                 write(frame, own)
         for spool in results:

@@ -20,6 +20,7 @@ from rpe_fast.etl.increment import Increment, Keeper
 from rpe_fast.etl.memory import Budget
 from rpe_fast.etl.plan import Plan, Request
 from rpe_fast.etl.progress import Progress
+from rpe_fast.etl.row_groups import RowGroups
 from rpe_fast.etl.rows import Cursor, Scan
 from rpe_fast.etl.scoring import Scorer
 from rpe_fast.etl.spool import Spool, new_file
@@ -55,14 +56,14 @@ def checked(task: Callable[..., Result], versions: str, scratch: Path, *argument
 def make_plan(request: Request) -> tuple[Plan, list[tuple[int, str]]]:
     """The plan, and the notices logged on the way. Converted inputs stay in the scratch folder."""
     with _notices() as notices, contextlib.ExitStack() as on_failure:
-        plan = Plan.of(request, on_failure.enter_context(request.open(_budget(request))))
+        plan = Plan.of(request, _budget(request), on_failure)
         on_failure.pop_all()
     return plan, notices
 
 
 def blame(request: Request, error: BaseException) -> None:
     """Raise for the input file behind a failed read, or else the same error."""
-    with request.open(_budget(request)):
+    with request.open(RowGroups(_budget(request))):
         raise error
 
 

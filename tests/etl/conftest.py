@@ -14,6 +14,7 @@ def small_budget():
     def within(working):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Budget, "within", lambda *_: Budget(working))
+            patch.setattr(Budget, "row_group_in", 1_000_000)
             patch.setattr(Budget, "row_group_out", 1_000_000)
             patch.setattr(scoring, "BATCH_ROWS", 500)
             yield

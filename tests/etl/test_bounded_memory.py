@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,20 +137,23 @@ def test_a_bad_value_keeps_its_row_number_and_leaves_no_files(tmp_path, small_bu
     assert names_in(tmp_path) == ["in.parquet"]
 
 
-def test_a_huge_row_group_is_cut_up_first(tmp_path, monkeypatch):
-    frame, sizes = fleet(), []
+def test_a_huge_row_group_is_cut_up_and_read_in_slices(tmp_path, monkeypatch):
+    frame, groups = fleet(), []
     frame.write_parquet(tmp_path / "in.parquet")
-    monkeypatch.setattr(Budget, "row_group_in", 1000)
-    monkeypatch.setattr("rpe_fast.sources.parquet._BATCH_BYTES", 5000)
+    monkeypatch.setattr(Budget, "row_group_in", 10_000)
+    monkeypatch.setattr("rpe_fast.etl.row_groups._REWRITTEN_BYTES", 10_000)
+    monkeypatch.setattr("rpe_fast.sources.parquet._BATCH_BYTES", 10_000)
     real = scoring.Scorer.score
 
     def spy(self, rows, *arguments):
-        sizes.extend(chunk.height for chunk in rows.chunks())
+        (copy,) = self.scratch.glob(".rpe-fast-*/*")
+        groups.append(pq.read_metadata(copy).num_row_groups)
+        assert max(chunk.height for chunk in rows.chunks()) < 200
         return real(self, rows, *arguments)
 
     monkeypatch.setattr(scoring.Scorer, "score", spy)
     rpe_fast.score_file(tmp_path / "in.parquet", tmp_path / "out.parquet")
-    assert max(sizes) < 200
+    assert groups[0] > 5
     assert_same(pl.read_parquet(tmp_path / "out.parquet"), rpe_fast.score(frame))
 
 
