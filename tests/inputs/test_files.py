@@ -1,5 +1,6 @@
 """Globs, folders, and files that are not what they seem."""
 
+import io
 import os
 import threading
 
@@ -119,6 +120,25 @@ def test_a_damaged_file_among_sound_ones_is_named(refused, tmp_path, cause, posi
     paths[position].write_bytes(DAMAGE[cause](paths[position].read_bytes()))
     message = refused(tmp_path)
     assert paths[position].name in message and cause in message
+
+
+def test_a_footer_that_miscounts_its_rows_loses_none(refused, tmp_path):
+    data = write(FLEET[:40], tmp_path / "a.parquet").read_bytes()
+    footer = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    forty, eleven = b"\x16\x50\x19", b"\x16\x16\x19"  # the total, before the list of row groups
+    (tmp_path / "a.parquet").write_bytes(data[:footer] + data[footer:].replace(forty, eleven, 1))
+    assert "both 11 and 40 rows" in refused(tmp_path / "a.parquet")
+    unset = data[footer:].replace(forty, b"\x16\x00\x19", 1)
+    (tmp_path / "a.parquet").write_bytes(data[:footer] + unset)
+    assert_frame_equal(read(tmp_path / "a.parquet"), FLEET[:40])
+
+
+def test_a_page_that_would_abort_polars_is_refused(refused, tmp_path):
+    buffer = io.BytesIO()
+    pl.DataFrame({"value": [0.5, None] * 20}).write_parquet(buffer, compression="uncompressed")
+    forty, negative = b"\x2c\x15\x50", b"\x2c\x15\x51"  # the count in a data page's header
+    (tmp_path / "a.parquet").write_bytes(buffer.getvalue().replace(forty, negative, 1))
+    assert "negative number of values" in refused(tmp_path / "a.parquet")
 
 
 def test_parquet_named_as_csv_is_refused(refused, tmp_path):
