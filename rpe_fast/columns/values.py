@@ -11,7 +11,7 @@ NULL_WORDS = (
     *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!"),
 )
 _TRUTH = {"true": "1", "false": "0", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
-_TYPOGRAPHIC = dict(zip("−－．０１２３４５６７８９", "--.0123456789", strict=True))
+TYPOGRAPHIC = dict(zip("−－．０１２３４５６７８９", "--.0123456789", strict=True))
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -39,7 +39,7 @@ def parse_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     if odd.is_empty():
         return parsed, odd
     rest = pl.select(trimmed(pl.lit(text.gather(odd)))).to_series()
-    spelled = rest.str.to_lowercase().replace(_TRUTH).str.replace_many(_TYPOGRAPHIC)
+    spelled = rest.str.to_lowercase().replace(_TRUTH).str.replace_many(TYPOGRAPHIC)
     again = spelled.cast(pl.Float64, strict=False)
     return parsed.scatter(odd, again), odd.filter(again.is_null() & rest.is_not_null())
 

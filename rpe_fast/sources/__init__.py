@@ -34,10 +34,9 @@ class Source:
     """Plain scans of Parquet files, the input's own or temporary ones, which live until `close`."""
     paths: list[Path]
     """The local input files, in the order of the frame's rows."""
-    format: str
 
     def __init__(self, scratch: Path | None) -> None:
-        self.paths, self.format = [], "parquet"
+        self.paths = []
         self._scratch = scratch
         self._folder: Path | None = None
         self._numbers = itertools.count()
@@ -87,7 +86,6 @@ class Source:
         self.paths = [file.path for file in files]
         local = {path: self._seekable(path) for path in self.paths}
         tables = {path: copy for path, copy in local.items() if _format(path, copy) == "csv"}
-        self.format = "csv" if self.paths[0] in tables else "parquet"
         converted = {}
         if tables:
             from rpe_fast.sources import csv

@@ -182,6 +182,7 @@ def test_one_file_settles_the_days_of_another(tmp_path):
         ("a\tvalue\nx\t1.234\nx\t2.345\n", [1.234, 2.345]),
         ('a,value\nx,"12,34,567"\nx,(12.5)\nx,−3\n', [1234567, -12.5, -3]),
         ("value\n1,5\n2,25\n3\n", [1.5, 2.25, 3]),
+        ("a,value\nx,１２．５\nx,3\n", [12.5, 3]),
         ("value\n1\n\n3\n", [1, None, 3]),
         ("a,value\nx,1\nx,#N/A\nx,\nx,null\nx,-\nx\nx,2\n", [1, None, None, None, None, None, 2]),
     ],

@@ -247,6 +247,11 @@ def test_every_kind_of_time_gives_the_same_results(kind):
     assert_same_results(result.filter(STAMP.is_not_null()), rpe_fast.score(daily.drop_nulls()))
 
 
+def test_a_spreadsheets_serial_days_give_the_same_results():
+    serial = GAPPY.with_columns((STAMP.dt.epoch("s") / 86_400 + 25_569).round(5))
+    assert_same_results(rpe_fast.score(serial), rpe_fast.score(GAPPY))
+
+
 def test_steps_finer_than_a_microsecond_stay_apart():
     nanoseconds = pl.Series(1_700_000_000 * 10**9 + 20 * np.flatnonzero(KEPT))
     frame = GAPPY.with_columns(timestamp=nanoseconds.cast(pl.Datetime("ns")))

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from rpe_fast.columns.values import TYPOGRAPHIC
+
 MARKS = (".", ",")
 _UNIT = r"[%$€£¥]|\s[A-Za-z°µ/]{1,5}$"
 _SPACES = r"[\s\u00a0\u202f\u2009'’]"
@@ -25,7 +27,7 @@ def _bare(text: pl.Series) -> pl.Series:
     """Without the unit, and with the sign in front."""
     if not text.str.contains("[^-+0-9.,]").any():
         return text
-    text = text.str.replace(_UNIT, "").str.strip_chars().str.replace("−", "-", literal=True)
+    text = text.str.replace(_UNIT, "").str.strip_chars().str.replace_many(TYPOGRAPHIC)
     return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace("∞", "inf", literal=True)
 
 
