@@ -27,6 +27,7 @@ from rpe_fast.etl.rows import EVERYTHING, Cursor, Rows
 from rpe_fast.etl.spool import Spool, new_file
 from rpe_fast.options import Options
 from rpe_fast.summary import Tally
+from rpe_fast.threads import thread_count
 
 State = pl.DataFrame | None
 Write = Callable[[pl.DataFrame, pl.DataFrame], None]
@@ -37,9 +38,11 @@ Output = Callable[[], contextlib.AbstractContextManager[Write]]
 ADVANCED = "_advanced"
 """A column of the state, true for the series that have had rows in this run."""
 # A batch is small enough to stay in the processor's cache and to reuse the last one's memory,
-# and long enough in each series to pay for loading and storing its state.
+# long enough in each series to pay for loading and storing its state, and has series enough to
+# fill every thread's vector lanes.
 BATCH_ROWS = 1 << 20
-ROWS_A_SERIES = 256
+_ROWS_A_SERIES = 256
+_SERIES_A_THREAD = 128
 _GROUPING_BYTES = 64
 _RATE_BYTES = 24
 _CENSUS_BYTES = 200
@@ -148,13 +151,18 @@ class Scorer:
     ) -> tuple[pl.DataFrame, pl.DataFrame, int]:
         """Rows, the columns of them that scoring reads, and about how many series they are of."""
         frame = cursor.take(least_rows, most_bytes // 2, self._extra // 2)
+        busy = _SERIES_A_THREAD * thread_count(self.threads)
         while True:
             used = pl.DataFrame([frame[name] for name in self.columns.used])
             ids = [_coded(used[name]) for name in self.columns.ids]
-            series = _count_series(ids)
-            left = most_bytes - self._cost(size_of(frame), frame.height)
-            lacking = ROWS_A_SERIES * series - frame.height
-            if cursor.exhausted or lacking < frame.height // 2 or left < most_bytes // 4:
+            codes = _codes(ids)
+            series = _count(codes)
+            wanted, room = _ROWS_A_SERIES * series, most_bytes
+            if codes is not None and 0 < series < busy and codes.rle_id()[-1] < 2 * series:
+                # Long series, one after another: reading on brings more of them.
+                wanted, room = frame.height * busy // series, self._most_batch
+            lacking, left = wanted - frame.height, room - self._cost(size_of(frame), frame.height)
+            if cursor.exhausted or lacking < frame.height // 2 or left < room // 4:
                 return frame, used.with_columns(ids), series
             frame = pl.concat([frame, cursor.take(lacking, left // 2, self._extra // 2)])
 
@@ -270,12 +278,15 @@ def _coded(ids: pl.Series) -> pl.Series:
     return ids if isinstance(ids.dtype, pl.Categorical | pl.Enum) else ids.cast(key_type(ids.dtype))
 
 
-def _count_series(ids: list[pl.Series]) -> int:
+def _codes(ids: list[pl.Series]) -> pl.Series | None:
+    """A number for each row that differs between series."""
     if not ids:
-        return 1
+        return None
     codes = ids[0].to_physical()
-    if len(ids) > 1 or not codes.dtype.is_integer():
-        codes = pl.DataFrame(ids).hash_rows()
-    count = codes.approx_n_unique()
+    return codes if len(ids) == 1 and codes.dtype.is_integer() else pl.DataFrame(ids).hash_rows()
+
+
+def _count(codes: pl.Series | None) -> int:
+    count = 1 if codes is None else codes.approx_n_unique()
     assert isinstance(count, int)
     return count

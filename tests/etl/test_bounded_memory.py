@@ -83,6 +83,13 @@ def test_rows_spill_only_where_they_must(
     assert names_in(tmp_path) == ["in.parquet", "out.parquet"]
 
 
+def test_a_batch_takes_in_many_series_where_they_follow_one_another(tmp_path, small_budget, calls):
+    frame = fleet(series=16, length=1000, order="series")
+    with small_budget(100 * TIGHT):
+        scored(frame, tmp_path)
+    assert calls["batches"] == [frame.height]
+
+
 def test_one_late_row_at_the_end_restarts_the_run(tmp_path, small_budget):
     frame = fleet(series=3, length=2000)
     frame = pl.concat([frame[:700], frame[701:], frame[700]])

@@ -2,6 +2,7 @@
 
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 import pyarrow.parquet as pq
@@ -124,6 +125,14 @@ def test_an_input_that_changes_during_the_run_is_refused(monkeypatch, capsys):
     monkeypatch.setattr(progress.Progress, "add", lambda *_: os.utime("in.parquet", (0, 0)))
     assert score("in.parquet", "-o", "out.parquet") == 2
     assert "changed while" in capsys.readouterr().err
+
+
+def test_several_threads_can_score_files_at_once(small_budget):
+    names = [f"out{number}.parquet" for number in range(8)]
+    with small_budget(10**6), ThreadPoolExecutor(len(names)) as pool:
+        list(pool.map(lambda name: rpe_fast.score_file("in.parquet", name), names))
+    for name in names:
+        assert_same(pl.read_parquet(name), rpe_fast.score(FLEET))
 
 
 def test_a_second_run_compiles_nothing_and_imports_nothing_heavy():
