@@ -1,5 +1,6 @@
 """Scoring one frame of rows: group it, advance each series' state, and return the new columns."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,10 +14,12 @@ from rpe_fast.batch.counting import tally_joints, tally_rows, tally_scores
 from rpe_fast.batch.grouping import group_frame
 from rpe_fast.batch.joints import OutOfOrder, check_joints, without_stale
 from rpe_fast.batch.repeats import check_repeats
+from rpe_fast.batch.stacking import advance_stacked, stack_size
 from rpe_fast.columns import RESULTS, Columns
 from rpe_fast.columns.times import step_ticks
 from rpe_fast.columns.values import numbers
 from rpe_fast.kernels import status
+from rpe_fast.kernels.arrays import Ints, Positions
 from rpe_fast.kernels.grouping import NO_TIME
 from rpe_fast.options import Options
 from rpe_fast.summary import Tally
@@ -32,6 +35,16 @@ class Batch(NamedTuple):
     results: pl.DataFrame
     state: pl.DataFrame | None
     tally: Tally
+
+
+class _Metric(NamedTuple):
+    """A value column, ready to score. `repeats` are the series that repeat their last time."""
+
+    name: str
+    fleet: core.Fleet
+    before: carried.Carried | None
+    stale: Positions
+    repeats: Ints
 
 
 def result_names(options: Options) -> tuple[str, ...]:
@@ -57,44 +70,47 @@ def score_batch(
     `whole`, to have mixed-up series refused before any work; else call `check_repeats` at the end.
     """
     step = step_ticks(options.step, columns)
-    ids, times, untimed, groups = group_frame(frame, columns, first_row)
+    grouped = group_frame(frame, columns, first_row)
+    groups = grouped.groups
     tally = tally_rows(groups, frame.height)
     if whole is not None:
         check_repeats(tally, whole, columns, options)
+    advance = functools.partial(
+        core.advance, options, keep_state=keep_state, threads=threads, progress=progress
+    )
 
-    results, kept = [], []
-    for value in columns.values:
+    def metric(value: str) -> _Metric:
         before = carried.look_up(state, groups, value, options)
         offsets, order, stale = groups.offsets, groups.order, np.empty(0, np.uint32)
-        if before is not None and times is not None:
-            offsets, order, stale = without_stale(groups, times, before.floor)
-            repeats = check_joints(offsets, order, times, before.last_time)
-            if value == columns.values[0]:
-                tally += tally_joints(groups.keys, repeats)
-        fleet = core.Fleet(
-            offsets,
-            numbers(frame[value], first_row).to_numpy(),
-            None if options.step == "rows" else times,
-            order,
-            step,
-        )
-        scores, after = core.advance(
-            options,
-            fleet,
-            None if before is None else before.states,
-            keep_state=keep_state,
-            threads=threads,
-            progress=progress,
-        )
-        scores.status[untimed], scores.status[stale] = status.NO_TIME, status.STALE
-        results += [
-            _column(columns.output(value, name), getattr(scores, name))
-            for name in result_names(options)
-        ]
-        tally += tally_scores(scores, ids, groups.keys, value if len(columns.values) > 1 else None)
-        if after is not None:
-            latest = np.full(len(groups.latest), NO_TIME) if times is None else groups.latest
-            kept.append(carried.as_frame(groups.keys, value, after, latest, before))
+        repeats = np.empty(0, np.int64)
+        if before is not None and grouped.times is not None:
+            offsets, order, stale = without_stale(groups, grouped.times, before.floor)
+            repeats = check_joints(offsets, order, grouped.times, before.last_time)
+        values = numbers(frame[value], first_row).to_numpy()
+        times = None if options.step == "rows" else grouped.times
+        fleet = core.Fleet(offsets, values, times, order, step)
+        return _Metric(value, fleet, before, stale, repeats)
+
+    results, kept = [], []
+    latest = np.full(len(groups.latest), NO_TIME) if grouped.times is None else groups.latest
+    size = stack_size(len(latest), frame.height)
+    for start in range(0, len(columns.values), size):
+        metrics = [metric(value) for value in columns.values[start : start + size]]
+        if start == 0:
+            tally += tally_joints(groups.keys, metrics[0].repeats)
+        fleets = [own.fleet for own in metrics]
+        states = [None if own.before is None else own.before.states for own in metrics]
+        outcomes = advance_stacked(advance, options, fleets, states)
+        for own, (scores, after) in zip(metrics, outcomes, strict=True):
+            scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
+            results += [
+                _column(columns.output(own.name, name), getattr(scores, name))
+                for name in result_names(options)
+            ]
+            label = own.name if len(columns.values) > 1 else None
+            tally += tally_scores(scores, grouped.ids, groups.keys, label)
+            if after is not None:
+                kept.append(carried.as_frame(groups.keys, own.name, after, latest, own.before))
     return Batch(pl.DataFrame(results), pl.concat(kept) if keep_state else None, tally)
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -62,7 +63,7 @@ def find_columns(
     if len(roles["time"] or ()) > 1:
         raise InputError("time (--time) takes one column")
     taken = [name for names in roles.values() for name in names or ()]
-    if twice := sorted({name for name in taken if taken.count(name) > 1}):
+    if twice := [name for name, count in Counter(taken).items() if count > 1]:
         raise InputError(f"{listed(twice)} is named twice among --id, --time and --value")
 
     def free() -> list[str]:

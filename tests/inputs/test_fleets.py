@@ -92,6 +92,26 @@ def test_each_value_column_is_its_own_series(command, tmp_path):
     assert result.summary["examples"]["missing"] == ["c (disk)"]
 
 
+@pytest.mark.parametrize("options", [{}, {"calibration": "evt"}, {"counter": True}])
+def test_value_columns_scored_together_carry_on_as_if_alone(options, tmp_path):
+    wide = FLEET.with_columns(disk=sine(990, 7, 72), fans=sine(990, 8, 15))[3:].reverse()
+    wide[5, "timestamp"] = None
+    wide[400:].write_parquet(tmp_path / "old.parquet")
+    wide[:500].write_parquet(tmp_path / "new.parquet")
+
+    def after_two_runs(name, value):
+        for source in ("old", "new"):
+            paths = tmp_path / f"{source}.parquet", tmp_path / "out.parquet"
+            rpe_fast.score_file(*paths, value=value, state=tmp_path / name, **options)
+        return pl.read_parquet(tmp_path / "out.parquet")
+
+    names = ["value", "disk", "fans"]
+    together = after_two_runs("all", names)
+    for name in names:
+        own = together.rename({f"{name}_{result}": result for result in RESULTS})
+        assert_same_results(own, after_two_runs(name, name))
+
+
 def named(*names):
     return FLEET.rename(dict(zip(FLEET.columns, names, strict=True)))
 

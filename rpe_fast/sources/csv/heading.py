@@ -83,7 +83,7 @@ def find_header(rows: list[Row], width: int, measured: list[int]) -> tuple[Row |
             not cells[0].startswith("#"),
             len(set(cells) - {""}),
             is_sure,
-            not all(map(_UNIT.fullmatch, cells)) if is_sure else True,
+            not _are_units(cells) if is_sure else True,
             rows[at].end == rows[at + 1].line,
             at if is_sure or width == 1 else -at,
         )
@@ -110,8 +110,12 @@ def _heads_numbers(rows: list[Row]) -> bool:
     return not recurs and (not first or is_usual_name(first))
 
 
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell[:80]) for cell in cells)
+
+
 def _is_legend(cells: list[str], data: list[str], words: int) -> bool:
     if any(cell and cell == other for cell, other in zip(cells, data, strict=False)):
         return False
-    units = all(map(_UNIT.fullmatch, cells)) and (not cells[0] or not cells[-1].isalpha())
+    units = _are_units(cells) and (not cells[0] or not cells[-1].isalpha())
     return (words > 1 or (words == 1 and units)) and not any(map(_is_datum, cells))

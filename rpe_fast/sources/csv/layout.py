@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from rpe_fast.columns import check_width, listed
 from rpe_fast.columns.discovery import is_usual_name
+from rpe_fast.columns.roles import MAX_COLUMNS
 from rpe_fast.errors import InputError
 from rpe_fast.sources.csv.heading import Row, find_header, is_measured
 
@@ -92,7 +93,7 @@ def _try(lines: list[str], separator: str) -> tuple[tuple[Any, ...], Layout] | N
     body = [row.cells for row in rows[len(rows) // 2 :]]
     widths = Counter(map(len, body))
     width = max(widths, key=lambda size: (widths[size], size))
-    body = [cells for cells in body if len(cells) == width]
+    body = [cells[: MAX_COLUMNS + 1] for cells in body if len(cells) == width]
     measured = [i for i, cells in enumerate(zip(*body, strict=True)) if is_measured(cells)]
     header, start = find_header(rows, width, measured)
     if header is None:

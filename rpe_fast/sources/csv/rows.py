@@ -123,7 +123,7 @@ class _Reader:
                 f"{fault}: put quotes around cells that hold {self.layout.separator!r}, "
                 "or name the separator with --separator"
             )
-        is_remark = len(cells) == 1 and re.search(r"[^\W\d]{3}.* | .*[^\W\d]{3}", cells[0])
+        is_remark = len(cells) == 1 and re.search(r"[^\W\d]{3}.* | .*[^\W\d]{3}", cells[0][:200])
         if len(cells) < self.width and not text.endswith("\n") and not is_remark:
             raise InputError(f"{fault}, and no end: the file is truncated, so copy it again")
         return cells[: self.width] + [""] * (self.width - len(cells))
@@ -143,7 +143,7 @@ def footer_rows(frame: pl.DataFrame, layout: Layout) -> int:
         filled = [at for at, cell in enumerate(row) if cell is not None]
         if not filled or not layout.measured:
             break
-        at, label = filled[0], row[filled[0]]
+        at, label = filled[0], row[filled[0]][:200]
         alone = len(filled) == 1 < len(row) and at == 0 and re.search(r"[^\W\d]{3}", label)
         if not (
             (alone and not re.search(r"\d[-/.]\w+[-/.]\d.*:|^\d.*\d$", label))
