@@ -6,7 +6,6 @@ import hashlib
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +14,6 @@ import filelock
 from rpe_fast.errors import InputError
 
 _IN_USE = "in-use.lock"
-_SECONDS_TO_LOCK = 60
 
 
 def writable_path(path: str | os.PathLike[str], role: str = "output") -> Path:
@@ -115,26 +113,18 @@ def scratch_folder(target: Path) -> Iterator[Path]:
     """
     prefix = f".rpe-fast-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
     for other in target.parent.glob(prefix + "*"):
-        with contextlib.suppress(OSError):
-            if _is_abandoned(other):
-                shutil.rmtree(other)
+        with contextlib.suppress(OSError), filelock.FileLock(other / _IN_USE, blocking=False):
+            shutil.rmtree(other)
     folder = Path(tempfile.mkdtemp(prefix=prefix, dir=target.parent))
     try:
-        # Dask workers may run as other users: let in whoever may write beside the target.
-        with contextlib.suppress(OSError):
-            shutil.copymode(target.parent, folder)
+        # If another run clears the folder away before it is locked, locking makes it again.
         with filelock.FileLock(folder / _IN_USE):
-            (folder / "started").touch()
+            # Dask workers may run as other users: let in whoever may write beside the target.
+            with contextlib.suppress(OSError):
+                shutil.copymode(target.parent, folder)
             yield folder
     finally:
         # Renamed first, so that a worker that is still busy can add nothing more.
         with contextlib.suppress(OSError):
             folder = folder.rename(f"{folder}-ended")
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _is_abandoned(folder: Path) -> bool:
-    if not (folder / "started").exists():
-        return time.time() - folder.stat().st_mtime > _SECONDS_TO_LOCK
-    with filelock.FileLock(folder / _IN_USE, blocking=False):
-        return True

@@ -124,7 +124,7 @@ class Scorer:
         cursor = Cursor(rows.chunks(ids=self.columns.ids))
         with self.progress.attempt(), output() as write:
             while True:
-                frame, used, series = self._next_batch(cursor, least_rows, most_bytes)
+                frame, used, series = self._next_batch(cursor, least_rows, most_bytes, state)
                 keep_state = run.keep_state or not cursor.exhausted
                 if series > 1 and self._needs(frame, series, state, keep_state) > run.room:
                     raise _TooManySeries
@@ -147,7 +147,7 @@ class Scorer:
                 del frame, used, batch
 
     def _next_batch(
-        self, cursor: Cursor, least_rows: int, most_bytes: int
+        self, cursor: Cursor, least_rows: int, most_bytes: int, state: State
     ) -> tuple[pl.DataFrame, pl.DataFrame, int]:
         """Rows, the columns of them that scoring reads, and about how many series they are of."""
         frame = cursor.take(least_rows, most_bytes // 2, self._extra // 2)
@@ -157,10 +157,12 @@ class Scorer:
             ids = [_coded(used[name]) for name in self.columns.ids]
             codes = _codes(ids)
             series = _count(codes)
-            wanted, room = _ROWS_A_SERIES * series, most_bytes
+            states = max(series * self._state_bytes, 0 if state is None else size_of(state))
+            spare = min(self.budget.scoring - _STATE_COPIES * states, self._most_batch)
+            wanted, room = _ROWS_A_SERIES * series, max(most_bytes, spare)
             if codes is not None and 0 < series < busy and codes.rle_id()[-1] < 2 * series:
                 # Long series, one after another: reading on brings more of them.
-                wanted, room = frame.height * busy // series, self._most_batch
+                wanted = frame.height * busy // series
             lacking, left = wanted - frame.height, room - self._cost(size_of(frame), frame.height)
             if cursor.exhausted or lacking < frame.height // 2 or left < room // 4:
                 return frame, used.with_columns(ids), series
@@ -238,7 +240,7 @@ class Scorer:
     def _needs(self, frame: pl.DataFrame, series: int, state: State, keep_state: bool) -> int:
         """Bytes to score a batch: its rows, the state, a copy of some of that, and the new."""
         held = 0 if state is None else size_of(state)
-        each = core.state_bytes(self.options) * len(self.columns.values)
+        each = self._state_bytes
         if not keep_state:
             blank = core.States.new(self.options, 1)
             each = 2 * (blank.clock.nbytes + blank.calibration.nbytes)
@@ -248,6 +250,10 @@ class Scorer:
     def _cost(self, nbytes: int, height: int) -> int:
         """Bytes that rows take while they are scored and as many before them are written."""
         return 2 * nbytes + self._extra * height
+
+    @property
+    def _state_bytes(self) -> int:
+        return core.state_bytes(self.options) * len(self.columns.values)
 
     @property
     def _most_batch(self) -> int:

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import rpe_fast
-from rpe_fast import cli
+from rpe_fast import cli, writing
 from tests.etl.fleets import assert_same, between, fleet, names_in, start_python
 
 FLEET = fleet(series=40, order="shuffled")
@@ -21,7 +21,7 @@ FILES = ["in.parquet", "out.parquet", "state"]
 # Runs the command, and sends itself a signal just before the given call of a function.
 DYING = """
 import importlib, itertools, os, sys
-from rpe_fast import cli
+from rpe_fast import cli, writing
 
 module, name, call, signal = sys.argv[1:5]
 module, calls = importlib.import_module(module), itertools.count(1)
@@ -58,6 +58,7 @@ def step(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("function", "call", "stop", "replaced"),
     [
+        ("filelock FileLock", 2, signal.SIGKILL, 0),
         ("rpe_fast.etl.state_file _checksum", 2, signal.SIGKILL, 0),
         ("os replace", 2, signal.SIGKILL, 1),
         ("shutil rmtree", 1, signal.SIGKILL, 2),
@@ -112,3 +113,11 @@ def test_a_disk_that_is_found_full_only_on_flushing_changes_nothing(step, monkey
     monkeypatch.setattr(os, "fsync", fsync)
     assert cli.run(COMMAND) == 1
     assert contents(folder) == old and names_in(folder) == FILES
+
+
+def test_a_run_leaves_the_scratch_folder_of_a_live_one_alone(tmp_path):
+    with writing.whole_file(tmp_path / "out") as first:
+        first.write_text("first")
+        with writing.whole_file(tmp_path / "out") as second:
+            second.write_text("second")
+    assert (tmp_path / "out").read_text() == "first" and names_in(tmp_path) == ["out"]
