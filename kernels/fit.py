@@ -77,7 +77,7 @@ def fit(
     length = largest(where(due, held, 0.0))
     past = view(now, 0, -length)
     sample = trim(settings, past, length, maximum(held, window), trainer)
-    plenty = min(settings.warmup, settings.history) * 0.5
+    plenty = 0.5 * (settings.history if settings.center else min(settings.warmup, settings.history))
     least: Vec = minimum(0.8 * memory[FITTED_ON], plenty)
     due &= sample.known >= least
     columns = estimate_gram(settings, past, sample, due, trainer, extras)

@@ -22,8 +22,8 @@ from rpe_fast.kernels.projection import rank_errors
 from rpe_fast.kernels.selection import pick_largest
 from rpe_fast.kernels.settings import COLUMNS_AT_ONCE, Settings
 from rpe_fast.kernels.solve import eliminate, inverse_form, substitute_back
-from rpe_fast.kernels.suspects import pick_suspects
-from rpe_fast.kernels.workspace import RANK, Model, Projector
+from rpe_fast.kernels.suspects import raise_marked
+from rpe_fast.kernels.workspace import HOLE, RANK, Model, Projector
 
 _LEAST_RIDGE = 1e-12
 _SUMS_AT_ONCE = COLUMNS_AT_ONCE // 2
@@ -78,7 +78,7 @@ def project_masked(
     span, kept, keys = settings.span, projector.kept, projector.keys
     known = splat(0.0)
     for i in range(span):
-        kept[i] = where(present(x[i]), 1.0, 0.0)
+        kept[i] = where(present(x[i]) & ~((marks[i] == HOLE) & settings.guard), 1.0, 0.0)
         known += kept[i]
     prior = where(known < span, 1.0, 0.0)
     if settings.outliers:
@@ -88,9 +88,8 @@ def project_masked(
         for i in range(span):
             keys[i] = kept[i] = where(kept[i] > 0.0, keys[i], -1.0)
         if settings.guard:
-            pick_suspects(settings, marks, keys, kept, projector.picked)
-        else:
-            pick_largest(keys, span, settings.outliers, projector.picked)
+            raise_marked(span, marks, keys, kept)
+        pick_largest(kept, span, settings.outliers, projector.picked)
         spare = where(known < span, (known - model.memory[RANK]) * 0.5, span)
         edge = splat(math.inf)
         for n in range(settings.outliers):
@@ -100,7 +99,9 @@ def project_masked(
             kept[i] = where((kept[i] >= 0.0) & (kept[i] < edge), 1.0, 0.0)
     _normal_equations(settings, x, count, prior, model, projector)
     values, tail = count, count + 1
+    # Reaching across a hole leans on the model's being right, which the leverage takes for granted.
+    mistrust = span / maximum(known, 1.0)
     return (
         inverse_form(projector.system, count, tail, values),
-        inverse_form(projector.system, count, tail, tail),
+        inverse_form(projector.system, count, tail, tail) * mistrust,
     )

@@ -3,9 +3,11 @@
 from rpe_fast.kernels.context import start_context
 from rpe_fast.kernels.estimate import estimate
 from rpe_fast.kernels.fit import fit
-from rpe_fast.kernels.jit import inline
+from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
+    Vectors,
+    present,
     anywhere,
     largest,
     minimum,
@@ -27,6 +29,7 @@ from rpe_fast.kernels.workspace import (
     NOISE,
     RANK,
     SEEN,
+    SET_ASIDE,
     STEPS,
     UNTIL_FIT,
     Extras,
@@ -57,6 +60,50 @@ def _seed_errors(
 
 
 @inline
+def _column_count(memory: Vectors) -> int:
+    count: int = (largest(memory[RANK]) + 1) & ~1
+    return count
+
+
+@stage
+def _refit(
+    settings: Settings, head: int, due: Mask, afresh: Mask, work: Workspace, extras: Extras | None
+) -> None:
+    """Fit and prepare the lanes that are due, and renew their scales; from nothing if `afresh`."""
+    memory, now = work.model.memory, view(work.tape, SEEN, head)
+    first = memory[FITTED_ON] == 0.0
+    fitted = fit(settings, now, due, work.model, work.trainer, extras)
+    count, noise = _column_count(memory), memory[NOISE]
+    prepare(settings, work.model.basis, count, work.projector)
+    if settings.span < settings.window:
+        noise *= sqrt(1.0 + least_leverage(count, work.projector))
+    reseed(memory, fitted, afresh, noise)
+    if settings.context:
+        start_context(memory, fitted & first, fitted, noise)
+
+
+@inline
+def _rehearse(
+    settings: Settings, head: int, first: Mask, work: Workspace, extras: Extras | None
+) -> None:
+    """After a first fit, go over the warm-up, for the context to learn and the guard to repair.
+
+    If the guard repaired anything, fit again without it.
+    """
+    memory, reach = work.model.memory, min(settings.history, MOST_STEPS)
+    begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
+    start = -largest(-begins)
+    score_steps(settings, head, start, 0, begins, splat(0.0), _column_count(memory), work, extras)
+    if settings.guard:
+        marks = splat(0.0)
+        for step in range(start, 0):
+            marks += where(present(work.tape[SET_ASIDE, head + step]), 1.0, 0.0)
+        again = first & (marks > 0.0)
+        if anywhere(again):
+            _refit(settings, head, again, again, work, extras)
+
+
+@inline
 def score_round(
     settings: Settings, head: int, steps: int, changed: bool, work: Workspace, extras: Extras | None
 ) -> bool:
@@ -64,41 +111,28 @@ def score_round(
 
     A lane is due a fit when its count of steps until the next is 0. `changed` says that a model
     has been loaded and not yet prepared. Returns whether any lane had a model to score with.
-    After a first fit, the guard and the context learn from a rehearsal on the warm-up.
     """
-    model, block, window = work.model, work.block, settings.window
-    memory, now = model.memory, view(work.tape, SEEN, head)
-    first = memory[FITTED_ON] == 0.0
+    block, memory = work.block, work.model.memory
     due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
     memory[UNTIL_FIT] = where(due, settings.retrain_every, memory[UNTIL_FIT])
+    first = due & (memory[FITTED_ON] == 0.0)
     due &= first | (memory[STEPS] <= settings.freeze_after)
-    fitted = due
     if anywhere(due):
-        fitted = fit(settings, now, due, model, work.trainer, extras)
+        _refit(settings, head, due, first, work, extras)
+        if settings.repair and not settings.guard:
+            _seed_errors(settings, head, _column_count(memory), first, work, extras)
+            errors = view(work.tape, ERRORS, head - settings.history)
+            renew_limit(memory, errors, settings.history, due)
+        if (settings.guard or settings.context) and anywhere(first):
+            _rehearse(settings, head, first, work, extras)
 
     scoring = where(memory[FITTED_ON] > 0.0, block.steps[0], 0.0)
     for step in range(largest(scoring), steps):
         block.expected[step] = NAN
     if not anywhere(scoring > 0.0):
         return False
-    count = (largest(memory[RANK]) + 1) & ~1
-    if changed or anywhere(due):
-        prepare(settings, model.basis, count, work.projector)
-    if anywhere(fitted):
-        noise = memory[NOISE]
-        if settings.span < window:
-            noise *= sqrt(1.0 + least_leverage(count, work.projector))
-        reseed(memory, fitted, noise)
-        if settings.context:
-            start_context(memory, fitted & first, fitted, noise)
-    if settings.repair and not settings.guard and anywhere(due):
-        _seed_errors(settings, head, count, due & first, work, extras)
-        errors = view(work.tape, ERRORS, head - settings.history)
-        renew_limit(memory, errors, settings.history, due)
-
-    if (settings.guard or settings.context) and anywhere(fitted & first):
-        held = minimum(memory[STEPS], min(settings.history, MOST_STEPS))
-        begins = where(fitted & first, window - 1.0 - held, 0.0)
-        score_steps(settings, head, -largest(-begins), 0, begins, splat(0.0), count, work, extras)
+    count = _column_count(memory)
+    if changed and not anywhere(due):
+        prepare(settings, work.model.basis, count, work.projector)
     score_steps(settings, head, 0, largest(scoring), splat(0.0), scoring, count, work, extras)
     return True

@@ -13,11 +13,11 @@ _ROUNDING = 1e-11  # residuals under this share of the value are rounding error
 
 
 @inline
-def reseed(memory: Vectors, fitted: Mask, noise: Vec) -> None:
+def reseed(memory: Vectors, fitted: Mask, afresh: Mask, noise: Vec) -> None:
     """After a fit: start the spread from its noise, or correct a spread left far from it."""
     spread, noise = memory[SPREAD], noise * (1.0 / _TO_SIGMA)
     far = (spread < _STALE * noise) | ((_STALE * spread > noise) & (noise > 0.0))
-    stale = fitted & ((memory[SPREAD_COUNT] == 0.0) | far)
+    stale = fitted & (afresh | far)
     memory[SPREAD] = where(stale, noise, memory[SPREAD])
     memory[SPREAD_COUNT] = where(stale, _SEED_WEIGHT, memory[SPREAD_COUNT])
 

@@ -26,13 +26,13 @@ def padded(columns: int) -> int:
 class Weights(NamedTuple):
     """Of the kinds of evidence in a score with `context`. The accuracy benchmark varies them."""
 
-    sharpness: float = 1.0
-    rarity: float = 0.31
-    short_level: float = 0.21
-    long_level: float = 0.14
-    novelty: float = 0.7
-    recent: float = 1.5
-    lasting: float = 8.4
+    sharpness: float = 1.1
+    rarity: float = 0.38
+    short_level: float = 0.2
+    long_level: float = 0.13
+    novelty: float = 0.8
+    recent: float = 2.7
+    lasting: float = 8.0
 
 
 class Settings(NamedTuple):

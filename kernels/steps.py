@@ -2,7 +2,7 @@
 
 from rpe_fast.kernels.context import weigh
 from rpe_fast.kernels.estimate import estimate
-from rpe_fast.kernels.guard import OUTLYING, guard
+from rpe_fast.kernels.guard import guard
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import Vec, Vectors, maximum, minimum, present, splat, sqrt, view, where
 from rpe_fast.kernels.projection import project
@@ -17,6 +17,7 @@ from rpe_fast.kernels.workspace import (
     LEVEL,
     SEEN,
     SET_ASIDE,
+    REPAIR_RUN,
     STEPS,
     Extras,
     Workspace,
@@ -71,19 +72,16 @@ def score_steps(
             settings, x, marks, bar, slot, count, live, model, projector, extras
         )
 
-        # A held-out point's estimate is less certain for each point that its window lacks.
-        doubt = (
-            sqrt(maximum((1.0 + leverage) * usual, 1.0)) if settings.span < window else splat(1.0)
-        )
-        error, expected, held = (
-            abs(x[window - 1] - value) / doubt,
-            value + level,
-            memory[HELD_SHIFT],
-        )
+        doubt = splat(1.0)
+        if settings.span < window:  # the estimate is less certain for each point that was dropped
+            doubt = sqrt(maximum((1.0 + leverage) * usual, 1.0))
+        residual, expected, held = x[window - 1] - value, value + level, memory[HELD_SHIFT]
+        error, shown = abs(residual) / doubt, abs(residual + held) / doubt
         scale = judge(memory, error, maximum(abs(seen), abs(expected)), known)
-        shown = abs(x[window - 1] - value + held) / doubt
+        frozen = (memory[STEPS] + step >= settings.freeze_after) & (step >= 0)
         if settings.context:
-            score, unit = weigh(settings.weights, memory, seen, shown, scale, known & (held == 0.0))
+            learning = known & ~(frozen & ((memory[REPAIR_RUN] > 0.0) | (abs(held) > 0.0)))
+            score, unit = weigh(settings.weights, memory, seen, shown, scale, doubt, learning)
         else:
             score, unit = shown / scale, scale
         if step >= 0:
@@ -91,10 +89,8 @@ def score_steps(
             block.score[step], block.scale[step] = minimum(score, HIGHEST_SCORE), unit * doubt
 
         if settings.guard:
-            outlying = known & (error > OUTLYING * scale)
-            frozen = memory[STEPS] + step >= settings.freeze_after
             tape, room = view(work.tape, 0, head + step), settings.history + step
-            if guard(settings, tape, room, expected, outlying, known, frozen & (step >= 0), memory):
+            if guard(settings, tape, room, expected, error / scale, live, frozen, memory):
                 _centre(view(now, 0, step), window, stop - step, memory[LEVEL], x)
             x[window - 1] = now[step] - memory[LEVEL]
         elif settings.repair:

@@ -1,7 +1,7 @@
 """Which points of a window to leave out, when the guard has already judged each of them.
 
 The paper always drops the points of largest error, which on a clean window throws away good ones.
-Here the points that were repaired go first, newest first, and others only for an error that stands
+Here the points that were repaired or missing go first, newest first, and others only for an error that stands
 out from the noise.
 """
 
@@ -11,21 +11,26 @@ from rpe_fast.kernels.outliers import drop_outliers
 from rpe_fast.kernels.projection import project_plainly
 from rpe_fast.kernels.selection import key_index, make_key, pick_largest, tag_mask
 from rpe_fast.kernels.settings import Settings
-from rpe_fast.kernels.workspace import Projector
+from rpe_fast.kernels.workspace import HOLE, Projector
 
+NAN = float("nan")
 _FIRST = 1e308
 
 
 @inline
-def pick_suspects(
-    settings: Settings, marks: Vectors, keys: Vectors, ranks: Vectors, picked: Vectors
-) -> None:
-    """Fill `ranks` with the keys, raised where `marks` has a value, and pick the largest."""
-    mask, tag = tag_mask(settings.span), bits_of(splat(0.0))
-    for i in range(settings.span):
-        ranks[i] = where(present(marks[i]), make_key(splat(_FIRST), tag, mask), keys[i])
+def raise_marked(span: int, marks: Vectors, keys: Vectors, ranks: Vectors) -> Vec:
+    """Fill `ranks` with the keys, above all others where `marks` has a value. Negative ones stay.
+
+    Returns how many of the marks are holes.
+    """
+    mask, tag = tag_mask(span), bits_of(splat(0.0))
+    holes: Vec = splat(0.0)
+    for i in range(span):
+        raised = present(marks[i]) & (keys[i] >= 0.0)
+        ranks[i] = where(raised, make_key(splat(_FIRST), tag, mask), keys[i])
+        holes += where(marks[i] == HOLE, 1.0, 0.0)
         tag += 1
-    pick_largest(ranks, settings.span, settings.outliers, picked)
+    return holes
 
 
 @stage
@@ -34,14 +39,16 @@ def project_warily(
 ) -> None:
     """`project` for one window, dropping only marked points and errors over `bar`.
 
-    A pick under the bar becomes a repeat of the first, whose pivot vanishes in the solve.
+    A pick under the bar becomes a repeat of the first, whose pivot vanishes in the solve. A window
+    with more holes than can be dropped gets NaN, which sends it to `masked`.
     """
     project_plainly(settings, x, 1, count, projector)
     if not settings.outliers:
         return
     picked, mask = projector.picked, tag_mask(settings.span)
     largest_error = picked[0]
-    pick_suspects(settings, marks, projector.keys, projector.kept, picked)
+    holes = raise_marked(settings.span, marks, projector.keys, projector.kept)
+    pick_largest(projector.kept, settings.span, settings.outliers, picked)
     clean = ~(picked[0] > bar)
     first = gather(projector.keys, key_index(picked[0], mask))
     for place in range(settings.outliers):
@@ -49,6 +56,7 @@ def project_warily(
         picked[place] = where(picked[place] > bar, key, first)
     estimate, leverage = projector.estimates[0], projector.leverages[0]
     drop_outliers(settings.span, settings.outliers, 1, projector)
-    projector.estimates[0] = where(clean, estimate, projector.estimates[0])
+    estimate = where(clean, estimate, projector.estimates[0])
+    projector.estimates[0] = where(holes > settings.outliers, NAN, estimate)
     projector.leverages[0] = where(clean, leverage, projector.leverages[0])
     picked[0] = largest_error

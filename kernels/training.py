@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rpe_fast.kernels.hankel import hankel_gram
+from rpe_fast.kernels.holes import mend_gram
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
@@ -88,11 +89,13 @@ def training_gram(
     """The Gram matrix of the trimmed series. Products with a missing value are left out.
 
     Each entry is then scaled up by the share of its products that were left out, which comes from
-    the Gram matrix of the series of ones and zeros that marks the values.
+    the Gram matrix of the series of ones and zeros that marks the values. With `center`, that is
+    only the fallback: see `holes`.
     """
     window, length, gram, pairs = settings.window, sample.length, trainer.gram, trainer.pairs
     hankel_gram(trainer.series, length, sample.first, window, gram)
-    if not anywhere(due & (sample.known < length - sample.first)):
+    holed = due & (sample.known < length - sample.first)
+    if not anywhere(holed):
         return
     marks, columns = trainer.ordered, column_count(settings, sample)
     for i in range(length):
@@ -101,3 +104,5 @@ def training_gram(
     for i in range(window):
         for j in range(i + 1):
             gram[i, j] = gram[i, j] * where(pairs[i, j] > 0.0, columns / pairs[i, j], 0.0)
+    if settings.center:
+        mend_gram(window, past, length, columns, holed, trainer)

@@ -37,6 +37,7 @@ from rpe_fast.kernels.tridiagonal import Tridiagonal
     REPAIR_RUN,  # steps repaired in a row
     SPREAD,  # running mean of the clipped |residual|
     SPREAD_COUNT,  # the weight of that mean, in rows
+    HOLE_RUN,  # steps missing in a row
     HELD_SHIFT,  # how far a frozen series has moved from the level of its model
     JUDGED,  # this and the rest are those of `context`: the weight of its running means, in rows
     LAST_VALUE,
@@ -58,7 +59,7 @@ from rpe_fast.kernels.tridiagonal import Tridiagonal
     LAST_TIME,
     TIME_UNIT,
     MEMORY_SIZE,
-) = range(36)
+) = range(37)
 
 # A lane's cursor: its series (-1 for none), the place of its next row, the place after its last,
 # the empty steps already taken before the next row, and where the current round began.
@@ -68,6 +69,7 @@ SERIES, PLACE, END, WAITED, ROUND_PLACE, ROUND_WAITED = range(6)
 SEEN = 0  # the values as the model sees them; NaN where missing
 ERRORS = 1  # |residual|, kept for repair by the percentile
 SET_ASIDE = 1  # in its stead, for repair by the spread: the values that were repaired
+HOLE = float("inf")  # on that track: the value was missing, and an estimate stands in for it
 
 
 class Model(NamedTuple):

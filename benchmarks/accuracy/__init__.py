@@ -1,0 +1,1 @@
+"""The accuracy of the default preset: `python -m benchmarks.accuracy`."""
