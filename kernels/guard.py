@@ -14,11 +14,11 @@ from rpe_fast.kernels.workspace import (
     HELD_SHIFT,
     HOLE,
     HOLE_RUN,
-    SHORT_LEVEL,
     LEVEL,
     REPAIR_RUN,
     SEEN,
     SET_ASIDE,
+    SHORT_LEVEL,
 )
 
 NAN = float("nan")

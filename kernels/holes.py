@@ -1,8 +1,8 @@
 """A Gram matrix that missing values do not distort.
 
 Averaging each entry over the pairs that are there gives a matrix that no set of windows has. Its
-error follows the signal, not the noise, and buries the small eigenvalues. So short holes are bridged
-by a line, and windows with a longer one are left out whole.
+error follows the signal, not the noise, and buries the small eigenvalues. So short holes are
+bridged by a line, and windows with a longer one are left out whole.
 """
 
 from rpe_fast.kernels.jit import inline, stage

@@ -7,10 +7,10 @@ from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
     Vectors,
-    present,
     anywhere,
     largest,
     minimum,
+    present,
     splat,
     sqrt,
     view,

@@ -1,4 +1,4 @@
-"""Accuracy on generated series: the paper's scenarios with an offset, and series with no anomaly."""
+"""Generated series: the paper's scenarios with an offset, and series with no anomaly."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""River's HalfSpaceTrees (Tan et al., IJCAI 2011), with its defaults, on each value and its change."""
+"""River's HalfSpaceTrees (Tan et al., IJCAI 2011), as it comes, on values and their changes."""
 
 import numpy as np
 from numpy.typing import NDArray
