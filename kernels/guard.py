@@ -24,6 +24,7 @@ from rpe_fast.kernels.workspace import (
 NAN = float("nan")
 _OUTLYING = 3.8  # robust deviations; any fewer, and wrong repairs of clean points cause others
 _AGREEMENT = 2.5  # a shift is this many times the mean distance of the run's residuals from it
+_ONSET = 0.6  # and its first residual has at least this share of it
 _RETURNED = 0.3  # a held shift is over when a new one leaves no more than this share of itself
 
 
@@ -33,18 +34,21 @@ def _put_back(
 ) -> None:
     """End the runs whose newest value is at `tape[0]`, which has `room` steps before it."""
     seen, aside = view(tape, SEEN), view(tape, SET_ASIDE)
-    length, total, reach = splat(0.0), splat(0.0), splat(0.0)
+    length, total, reach, onset = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for back in range(min(settings.window, room + 1)):
         member = lasting & (aside[-back] < HOLE) & (length <= settings.max_repair_run)
         length, reach = where(member, length + 1.0, length), where(member, back, reach)
-        total += where(member, aside[-back] - seen[-back], 0.0)
+        onset = where(member, aside[-back] - seen[-back], onset)
+        total += where(member, onset, 0.0)
     shift, scatter = total / length, splat(0.0)
     for back in range(min(settings.window, room + 1)):
         member = lasting & (aside[-back] < HOLE) & (reach >= back)
         scatter += where(member, abs(aside[-back] - seen[-back] - shift), 0.0)
         seen[-back] = where(member, aside[-back], seen[-back])
         aside[-back] = where(member, NAN, aside[-back])
-    moved = lasting & (abs(shift) > _AGREEMENT * scatter / length) & settings.center
+    # Residuals that only grew along the run may be the estimates' own drift.
+    moved = lasting & (onset / shift > _ONSET) & (abs(shift) > _AGREEMENT * scatter / length)
+    moved &= settings.center
     if not anywhere(moved):
         return
     for back in range(1, min(settings.history, room) + 1):

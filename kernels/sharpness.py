@@ -6,7 +6,7 @@ from rpe_fast.kernels.running import Learner, average, keep, rate_of, under
 from rpe_fast.kernels.workspace import FAR_RATE, LAST_VALUE, QUANTUM, SHOULDER_RATE, SURPRISE_RATE
 
 # The shares of rows at which each kind of residual has become routine.
-ROUTINE_SHOULDER, _ROUTINE_FAR, _ROUTINE_SURPRISE = 0.013, 0.04, 0.01
+ROUTINE_SHOULDER, _ROUTINE_FAR, _ROUTINE_SURPRISE = 0.013, 0.032, 0.01
 _SHOULDER, _FAR = 2.5, 4.0  # robust deviations at which a residual starts to count as such
 _SURPRISE_ROWS, _LEAST_FAR_ROWS, _TAIL_ROWS = 700, 300, 3000
 _CEILING = 6.4

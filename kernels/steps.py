@@ -15,6 +15,7 @@ from rpe_fast.kernels.workspace import (
     ERRORS,
     HELD_SHIFT,
     LEVEL,
+    MAGNITUDE,
     REPAIR_RUN,
     SEEN,
     SET_ASIDE,
@@ -63,7 +64,7 @@ def score_steps(
         # With repair, a window is not final until the step before it has been judged.
         if settings.guard:
             bar = _STANDS_OUT * deviation(memory)
-            project_warily(settings, x, marks, bar, count, projector)
+            project_warily(settings, x, marks, bar, memory[MAGNITUDE], count, projector)
         elif settings.repair:
             project(settings, x, 1, count, projector)
         else:

@@ -5,8 +5,20 @@ Here the points that were repaired or missing go first, newest first, and others
 for an error that stands out from the noise.
 """
 
+import math
+
 from rpe_fast.kernels.jit import inline, stage
-from rpe_fast.kernels.lanes import Vec, Vectors, bits_of, gather, present, splat, where
+from rpe_fast.kernels.lanes import (
+    Vec,
+    Vectors,
+    bits_of,
+    gather,
+    maximum,
+    minimum,
+    present,
+    splat,
+    where,
+)
 from rpe_fast.kernels.outliers import drop_outliers
 from rpe_fast.kernels.projection import project_plainly
 from rpe_fast.kernels.selection import key_index, make_key, pick_largest, tag_mask
@@ -33,9 +45,27 @@ def raise_marked(span: int, marks: Vectors, keys: Vectors, ranks: Vectors) -> Ve
     return holes
 
 
+@inline
+def _tethered(span: int, x: Vectors, marks: Vectors, magnitude: Vec, estimate: Vec) -> Vec:
+    """The estimate, kept near the window's true values: one that rests on others can run away."""
+    low, high = splat(math.inf), splat(-math.inf)
+    for i in range(span):
+        true = where(present(marks[i]), NAN, x[i])
+        low, high = minimum(true, low), maximum(true, high)
+    slack = maximum(high - low, magnitude)
+    near: Vec = where(low <= high, maximum(low - slack, minimum(high + slack, estimate)), estimate)
+    return near
+
+
 @stage
 def project_warily(
-    settings: Settings, x: Vectors, marks: Vectors, bar: Vec, count: int, projector: Projector
+    settings: Settings,
+    x: Vectors,
+    marks: Vectors,
+    bar: Vec,
+    magnitude: Vec,
+    count: int,
+    projector: Projector,
 ) -> None:
     """`project` for one window, dropping only marked points and errors over `bar`.
 
@@ -57,6 +87,7 @@ def project_warily(
     estimate, leverage = projector.estimates[0], projector.leverages[0]
     drop_outliers(settings.span, settings.outliers, 1, projector)
     estimate = where(clean, estimate, projector.estimates[0])
+    estimate = _tethered(settings.span, x, marks, magnitude, estimate)
     projector.estimates[0] = where(holes > settings.outliers, NAN, estimate)
     projector.leverages[0] = where(clean, leverage, projector.leverages[0])
     picked[0] = largest_error

@@ -75,7 +75,7 @@ class Context:
         least = max(least, 1e-11 * abs(value), 1e-300)
         sigmas = error / max(deviation, least)
         lightness = 1 / (1 + (mean["shoulder"] / 0.013) ** 2)
-        sharp = 1.1 * under(sigmas * lightness, 6.4) / (1 + (mean["far"] / 0.04) ** 4)
+        sharp = 1.1 * under(sigmas * lightness, 6.4) / (1 + (mean["far"] / 0.032) ** 4)
         rare = 0.38 * standardise("residual", error, 700)[0]
 
         self.short = value if doubt > 10 else self.short
@@ -122,6 +122,9 @@ def score(values):
         start = now - WINDOW + 1
         window = seen[start : now + 1]
         expected, doubt = predict(model.precision, window, repaired[start:now], 1.5 * deviation)
+        true = window[:-1][~repaired[start:now]]
+        slack = max(np.ptp(true), model.magnitude)
+        expected = np.clip(expected, true.min() - slack, true.max() + slack)
         error = abs(values[now] - expected) / doubt
         results[:, now] = (
             values[now] - expected,
@@ -137,8 +140,9 @@ def score(values):
             lasted = slice(now - RUN, now + 1)
             shifts = values[lasted] - seen[lasted]
             seen[lasted], repaired[lasted] = values[lasted], False
-            if abs(shifts.mean()) > 2.5 * np.abs(shifts - shifts.mean()).mean():
-                seen[: now - RUN] += shifts.mean()
+            shift = shifts.mean()
+            if shifts[0] / shift > 0.6 and abs(shift) > 2.5 * np.abs(shifts - shift).mean():
+                seen[: now - RUN] += shift
                 context.short, run = values[now], 0
     results[:, :WARMUP] = np.nan
     return results
