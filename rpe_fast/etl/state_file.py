@@ -25,7 +25,7 @@ from rpe_fast.version import __version__
 FORMAT = 1
 KEY = "rpe_fast_state"
 PREVIOUS = "_previous"
-# As Parquet lists, the records would take ten times as long to read and write as they do as bytes.
+# Stored as bytes: Parquet copies those whole, but takes a list apart value by value.
 _RECORDS = {"_model": pa.float64(), "_clock": pa.int64(), "_calibration": pa.float64()}
 _MARK, _BLANK = b"crc32:", b"00000000"
 _GROUP_BYTES = 4_000_000
