@@ -35,13 +35,16 @@ def main() -> None:
     for order in given.orders:
         with tempfile.TemporaryDirectory(dir=given.folder) as name:
             source, output = Path(name, "in.parquet"), Path(name, "out.parquet")
+            write_fleet(source, 10, 300, order)
+            start_up = min(score(source, "-o", output).seconds for _ in range(3))
             write_fleet(source, few, given.length, order)
-            score(source, "-o", output)
             free = min(python("-c", IN_MEMORY, source, output), score(source, "-o", output))
             write_fleet(source, given.series, given.length, order)
             limited = score(source, "-o", output, "--memory", given.memory)
         assert (limited.summary["rows"], limited.summary["series"]) == (rows, given.series)
-        print(_line(order, limited, rows / limited.seconds, few * given.length / free.seconds))
+        # Without start-up, which would weigh ten times as much on the smaller run.
+        rate = rows / (limited.seconds - start_up)
+        print(_line(order, limited, rate, few * given.length / (free.seconds - start_up)))
 
 
 def _line(order: str, run: Measured, rate: float, free_rate: float) -> str:
