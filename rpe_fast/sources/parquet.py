@@ -3,19 +3,17 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rpe_fast.columns import check_width, named
 from rpe_fast.errors import InputError
 from rpe_fast.foreign import type_for_polars
+from rpe_fast.sources.footer import Footer, has_sound_pages, parse_footer
 
 READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
-_ARROW_ERRORS = (pa.ArrowException, OSError, ValueError)
 _BATCH_BYTES = 32 << 20
+_PROBE_BYTES = 4 << 20
 _PROBE_CELLS = 1 << 18
 _YEARS_1_TO_9999 = (-62_135_683_200 * 10**6, 253_402_387_200 * 10**6)
 
@@ -38,28 +36,23 @@ def readable(
     That is `path` itself unless it must be rewritten. `probe` tries a small file's pages too.
     Messages call the file `name`.
     """
-    _check_end(name, path)
     footer = _footer(name, path)
-    rows = 0 if footer is None else _grouped_rows(footer)
-    if rows and not footer.num_rows:  # Some writers leave the total unset.
-        rewrite = True
-    probe = probe and footer is not None and rows * footer.num_columns <= _PROBE_CELLS
-    if probe:
-        _check_pages(name, path)
-    stored = [] if footer is None else [column.physical_type for column in footer.schema]
-    if not rewrite and not _has_split_bytes(footer, stored):
+    if probe and not rewrite and path.stat().st_size <= _PROBE_BYTES:
+        rewrite = not has_sound_pages(path.read_bytes(), footer)
+    # Some writers leave the total unset, and Polars would believe them.
+    if not (rewrite or footer.has_split_bytes or footer.total != footer.rows):
         try:
             frame = scan([path])
             schema = frame.collect_schema()
             check_width(len(schema))
-            if probe:
+            if probe and footer.rows * len(schema) <= _PROBE_CELLS:
                 frame.collect()
-            if not ("INT96" in stored and _overflows(frame)):
+            if not (footer.has_int96 and _overflows(frame)):
                 return path, schema
         except READ_ERRORS:
             pass
     copy = temporary()
-    _rewrite(name, path, copy)
+    _rewrite(name, path, copy, footer.rows)
     try:
         return copy, scan([copy]).collect_schema()
     except READ_ERRORS as error:
@@ -77,7 +70,7 @@ def without_secrets(text: str) -> str:
     return re.sub(r"(\?|%3F)[^\s?]*=\S*", "", re.sub(r"://[^/\s]*@", "://", text))
 
 
-def _check_end(name: Path, path: Path) -> None:
+def _footer(name: Path, path: Path) -> Footer:
     size = path.stat().st_size
     with path.open("rb") as stream:
         stream.seek(max(size - 8, 0))
@@ -90,49 +83,11 @@ def _check_end(name: Path, path: Path) -> None:
                 f"{name} is truncated, or still being written: it does not end as Parquet does. "
                 "Write or copy it again"
             )
-
-
-def _footer(name: Path, path: Path) -> Any:
-    """The file's metadata; None where PyArrow lacks one of its types, which Polars may have."""
-    try:
-        with path.open("rb") as stream:
-            footer = pq.read_metadata(stream)
-    except pa.ArrowNotImplementedError:
-        return None
-    except _ARROW_ERRORS as error:
-        raise unreadable(name, error) from None
-    # Polars would lose rows without a word.
-    if footer.num_rows not in (0, rows := _grouped_rows(footer)):
-        raise unreadable(name, ValueError(f"it claims both {footer.num_rows:,} and {rows:,} rows"))
-    return footer
-
-
-def _grouped_rows(footer: Any) -> int:
-    return sum(footer.row_group(group).num_rows for group in range(footer.num_row_groups))
-
-
-def _check_pages(name: Path, path: Path) -> None:
-    """Decode a file with PyArrow, which raises on some damage that makes Polars abort."""
-    try:
-        with path.open("rb") as stream:
-            file = pq.ParquetFile(stream, pre_buffer=False, page_checksum_verification=True)
-            rows = sum(batch.num_rows for batch in file.iter_batches(use_threads=False))
-        if rows != (claimed := _grouped_rows(file.metadata)):
-            raise ValueError(f"it claims {claimed:,} rows but holds {rows:,}")
-    except pa.ArrowNotImplementedError:
-        return
-    except _ARROW_ERRORS as error:
-        raise unreadable(name, error) from None
-
-
-def _has_split_bytes(footer: Any, stored: list[str]) -> bool:
-    """Whether a fixed-length column has the one encoding that Polars lacks for those."""
-    return any(
-        "BYTE_STREAM_SPLIT" in footer.row_group(group).column(column).encodings
-        for column, kind in enumerate(stored)
-        if kind == "FIXED_LEN_BYTE_ARRAY"
-        for group in range(footer.num_row_groups)
-    )
+        stream.seek(size - 8 - length)
+        try:
+            return parse_footer(stream.read(length))
+        except ValueError as error:
+            raise unreadable(name, error) from None
 
 
 def _overflows(frame: pl.LazyFrame) -> bool:
@@ -142,8 +97,12 @@ def _overflows(frame: pl.LazyFrame) -> bool:
     return bool(names) and not all(frame.select(inside).collect(engine="streaming").row(0))
 
 
-def _rewrite(name: Path, path: Path, copy: Path) -> None:
+def _rewrite(name: Path, path: Path, copy: Path, rows: int) -> None:
     """Copy a file through PyArrow, in small row groups and common encodings."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    written = 0
     settings = {"buffer_size": 1 << 20, "pre_buffer": False, "page_checksum_verification": True}
     try:
         with path.open("rb") as stream:
@@ -155,16 +114,19 @@ def _rewrite(name: Path, path: Path, copy: Path) -> None:
                 raise InputError(f"{name} has more than one column named {twice!r}: rename one")
             legacy = [column.path for column in file.schema if column.physical_type == "INT96"]
             size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
-            row_bytes = max(size // max(_grouped_rows(footer), 1), 0) + 16 * len(names) + 1
+            row_bytes = max(size // max(rows, 1), 0) + 16 * len(names) + 1
             schema = pa.schema(f.with_type(type_for_polars(f.type)) for f in file.schema_arrow)
             with pq.ParquetWriter(copy, schema, compression="lz4") as writer:
                 for batch in file.iter_batches(max(_BATCH_BYTES // row_bytes, 1)):
                     for label in set(legacy) & set(names):
                         _check_years(name, pl.Series(label, batch[label]))
                     writer.write_batch(batch.cast(schema))
+                    written += batch.num_rows
+            if written != rows:
+                raise ValueError(f"it claims {rows:,} rows but holds {written:,}")
     except InputError:
         raise
-    except _ARROW_ERRORS as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         if getattr(error, "errno", None):
             raise
         raise unreadable(name, error) from None

@@ -141,6 +141,16 @@ def test_a_page_that_would_abort_polars_is_refused(refused, tmp_path):
     assert "negative number of values" in refused(tmp_path / "a.parquet")
 
 
+def test_a_page_that_fails_its_checksum_is_refused(refused, tmp_path):
+    path = tmp_path / "a.parquet"
+    pq.write_table(FLEET.to_arrow(), path, compression="none", write_page_checksum=True)
+    assert_frame_equal(read(path), FLEET)
+    path.write_bytes(
+        path.read_bytes().replace(FLEET["value"][500:502].to_numpy().tobytes(), bytes(16))
+    )
+    assert "checksum" in refused(path)
+
+
 def test_parquet_named_as_csv_is_refused(refused, tmp_path):
     FLEET.write_parquet(tmp_path / "a.csv")
     assert "a.csv is Parquet" in refused(tmp_path / "a.csv")

@@ -1,0 +1,131 @@
+"""What a Parquet file says of itself, checked for damage that Polars does not survive.
+
+Polars drops rows without a word where the footer miscounts them, and aborts the process on a page
+with a negative count. Reading the few fields here spares most runs the import of PyArrow. They are
+Thrift structures in the compact protocol, and the numbers in brackets are parquet.thrift's fields.
+"""
+
+import zlib
+from typing import Any, NamedTuple
+
+_TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
+_INT96, _FIXED_LENGTH = 3, 7
+_BYTE_STREAM_SPLIT = 9
+_DICTIONARY_PAGE = 2
+_MALFORMED = (IndexError, KeyError, TypeError, AttributeError, RecursionError)
+
+
+class Chunk(NamedTuple):
+    """Where the pages of one column of a row group lie, and how many values they hold."""
+
+    start: int
+    size: int
+    values: int
+
+
+class Footer(NamedTuple):
+    """`total` is the file's own count of rows, and `rows` the sum over its row groups."""
+
+    total: int
+    rows: int
+    chunks: list[Chunk]
+    has_int96: bool
+    has_split_bytes: bool
+    """Whether a fixed-length column has the one encoding that Polars lacks for those."""
+
+
+def parse_footer(data: bytes) -> Footer:
+    """Raises ValueError where the footer is damaged."""
+    try:
+        file = _Thrift(data).struct()
+        total, groups = file[3], file.get(4, [])
+        rows = sum(group[3] for group in groups)
+        columns = [column[3] for group in groups for column in group[1]]
+        footer = Footer(
+            total,
+            rows,
+            [
+                Chunk(min(c[9], c.get(11) or c[9]) or c[11], int(c[7]), int(c[5]))
+                for c in columns
+                if c[5]
+            ],
+            any(c[1] == _INT96 for c in columns),
+            any(c[1] == _FIXED_LENGTH and _BYTE_STREAM_SPLIT in c[2] for c in columns),
+        )
+    except _MALFORMED:
+        raise ValueError("its footer is malformed") from None
+    if total not in (0, rows) or any(group[3] < 0 for group in groups):
+        raise ValueError(f"it claims both {total} and {rows} rows")
+    return footer
+
+
+def has_sound_pages(data: bytes, footer: Footer) -> bool:
+    """Whether the pages of the file `data` match their counts and checksums."""
+    try:
+        return all(_is_sound(data, chunk) for chunk in footer.chunks)
+    except _MALFORMED:
+        return False
+
+
+def _is_sound(data: bytes, chunk: Chunk) -> bool:
+    reader, left = _Thrift(data, chunk.start), chunk.values
+    while left > 0 and reader.at < chunk.start + chunk.size:
+        header = reader.struct()
+        count = (header.get(5) or header.get(7) or header.get(8) or {1: 0})[1]
+        if min(count, header[2], header[3]) < 0:
+            return False
+        page = reader.take(header[3])
+        if 4 in header and zlib.crc32(page) != header[4] % 2**32:
+            return False
+        left -= 0 if header[1] == _DICTIONARY_PAGE else count
+    return left == 0
+
+
+class _Thrift:
+    """Reads structures as dictionaries from a field's number to its value."""
+
+    def __init__(self, data: bytes, at: int = 0) -> None:
+        self.data, self.at = data, at
+
+    def take(self, count: int) -> bytes:
+        self.at += count
+        return self.data[self.at - count : self.at]
+
+    def struct(self) -> dict[int, Any]:
+        fields, number = {}, 0
+        while head := self._byte():
+            number = number + (head >> 4) if head >> 4 else self._value(_I16)
+            kind = head & 15
+            fields[number] = kind == _TRUE if kind in (_TRUE, _FALSE) else self._value(kind)
+        return fields
+
+    def _byte(self) -> int:
+        self.at += 1
+        return self.data[self.at - 1]
+
+    def _unsigned(self) -> int:
+        number = 0
+        for shift in range(0, 70, 7):
+            byte = self._byte()
+            number |= (byte & 127) << shift
+            if byte < 128:
+                return number
+        raise IndexError
+
+    def _value(self, kind: int) -> Any:
+        if _I16 <= kind <= _I64:
+            number = self._unsigned()
+            return (number >> 1) ^ -(number & 1)
+        if kind == _STRUCT:
+            return self.struct()
+        if kind == _BINARY:
+            return self.take(self._unsigned())
+        if kind in (_LIST, _SET):
+            head = self._byte()
+            count = head >> 4 if head >> 4 < 15 else self._unsigned()
+            return [self._value(head & 15) for _ in range(count)]
+        if kind == _DOUBLE:
+            return bytes(self._byte() for _ in range(8))
+        if _TRUE <= kind <= _BYTE:
+            return self._byte()
+        raise KeyError(kind)
