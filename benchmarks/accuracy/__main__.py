@@ -6,14 +6,16 @@ import click
 import numpy as np
 
 from benchmarks.accuracy.detectors import DETECTORS, SLOW, THRESHOLDS
-from benchmarks.accuracy.generated import QUIET, false_alarms, scenario_f1
+from benchmarks.accuracy.generated import QUIET, false_alarms, scenario_f1, scores_of
 from benchmarks.accuracy.measures import Flags, LabelledSet
 from benchmarks.accuracy.variants import ABLATIONS, chosen_without, measure, random_weights
 from benchmarks.data import REAL_SETS, data_folder
+from benchmarks.max_f1 import accuracy_by_series
 from benchmarks.paper.markdown import mean_and_error, print_header, print_row
+from benchmarks.paper.real import sample
 from benchmarks.scenarios import SCENARIOS
 
-PARTS = ("generated", "real", "ablation", "leave-one-out")
+PARTS = ("generated", "real", "planted", "ablation", "leave-one-out")
 _PRESETS = ("fleet", "paper")
 _MEASURES = {
     "max-F1": LabelledSet.max_f1,
@@ -21,6 +23,7 @@ _MEASURES = {
     "VUS-PR": LabelledSet.vus_pr,
 }
 _CANDIDATES = 60
+_STRETCHES = 15
 
 
 def _with_mean(figures: Iterable[float]) -> list[str]:
@@ -57,6 +60,16 @@ def _real(sets: list[LabelledSet], quick: bool) -> None:
     )
     for (name, set_name), (*shares, flagged) in flags.items():
         print_row(name, set_name, *(f"{share:.2f}" for share in shares), f"{flagged:.2%}")
+
+
+def _planted(sets: list[LabelledSet]) -> None:
+    cases = [sample(data.frame, _STRETCHES) for data in sets]
+    print_header("max-F1, planted spikes", *REAL_SETS, "Mean")
+    for preset in _PRESETS:
+        by_set = (
+            accuracy_by_series(scores_of(case.values, preset=preset), case.labels) for case in cases
+        )
+        print_row(f"`{preset}`", *_with_mean(f1[:, 0].mean() for f1 in by_set))
 
 
 def _ablation(sets: list[LabelledSet]) -> None:
@@ -97,6 +110,8 @@ def main(parts: tuple[str, ...], quick: bool) -> None:
     sets = [LabelledSet(name) for name in REAL_SETS]
     if "real" in wanted:
         _real(sets, quick)
+    if "planted" in wanted:
+        _planted(sets)
     if "ablation" in wanted:
         _ablation(sets)
     if "leave-one-out" in wanted:
