@@ -61,7 +61,8 @@ def _seed_errors(
 
 @inline
 def _column_count(memory: Vectors) -> int:
-    count: int = (largest(memory[RANK]) + 1) & ~1
+    """Even, and never 0: with no product at all, a NaN in a window would go unnoticed."""
+    count: int = max((largest(memory[RANK]) + 1) & ~1, 2)
     return count
 
 
