@@ -16,7 +16,6 @@ from rpe_fast.columns import Columns, find_columns
 from rpe_fast.columns.times import NUMBER, check_format, step_ticks, ticks
 from rpe_fast.columns.values import is_scorable, numbers
 from rpe_fast.errors import InputError
-from rpe_fast.etl.state_file import Header, StateWriter, locked, read_state
 from rpe_fast.kernels import status
 from rpe_fast.kernels.grouping import NO_TIME
 from rpe_fast.options import Options
@@ -93,6 +92,8 @@ class Detector:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector as a state file, whole or not at all."""
+        from rpe_fast.etl.state_file import Header, StateWriter, locked
+
         columns, target = self._columns or _UNTIMED, writing.writable_path(path, "state")
         latest = np.array([self._last_time])
         row = carried.as_frame(pl.DataFrame(), columns.values[0], self._states, latest, None)
@@ -103,6 +104,8 @@ class Detector:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """A detector from `save`, or from the state that `score_file` keeps for a single series."""
+        from rpe_fast.etl.state_file import read_state
+
         saved = read_state(Path(path).expanduser())
         header = saved.header
         if header.columns.ids or saved.height > 1:

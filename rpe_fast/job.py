@@ -18,7 +18,6 @@ from rpe_fast.etl.memory import parse_size
 from rpe_fast.etl.plan import Outcome, Request
 from rpe_fast.etl.progress import Progress
 from rpe_fast.etl.sink import is_csv
-from rpe_fast.etl.state_file import locked
 from rpe_fast.options import Options
 from rpe_fast.sources import Sources
 from rpe_fast.summary import Summary
@@ -69,6 +68,8 @@ def score_file(
     with contextlib.ExitStack() as stack:
         state_draft = None
         if state_path is not None:
+            from rpe_fast.etl.state_file import locked
+
             stack.enter_context(locked(state_path))
             state_draft = stack.enter_context(writing.scratch_folder(state_path)) / "state"
         request = Request(

@@ -3,13 +3,11 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
-from rpe_fast.etl.increment import Increment, Keeper, survey
 from rpe_fast.etl.memory import Budget
 from rpe_fast.etl.plan import Outcome, Plan, Request
 from rpe_fast.etl.progress import Progress
 from rpe_fast.etl.rows import Rows
 from rpe_fast.etl.scoring import Scorer
-from rpe_fast.etl.state_file import StateWriter
 from rpe_fast.summary import Tally
 
 
@@ -27,6 +25,10 @@ def run(request: Request, progress: Progress) -> Outcome:
 
 
 def _advance_state(plan: Plan, scorer: Scorer) -> Outcome:
+    # These import PyArrow, which a run without state is spared.
+    from rpe_fast.etl.increment import Increment, Keeper, survey
+    from rpe_fast.etl.state_file import StateWriter
+
     assert plan.request.state_draft is not None
     increment = Increment.of(plan, [survey(plan.rows, plan)])
     with StateWriter(plan.request.state_draft) as writer:

@@ -3,10 +3,9 @@
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
-import pyarrow as pa
 
 from rpe_fast import metadata
 from rpe_fast.batch import result_names
@@ -16,13 +15,15 @@ from rpe_fast.columns.times import NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.etl.keys import key_type
 from rpe_fast.etl.memory import Budget
-from rpe_fast.etl.row_groups import RowGroups
+from rpe_fast.etl.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.etl.rows import Scan
 from rpe_fast.etl.sink import Sink, is_csv
-from rpe_fast.etl.state_file import SavedState, read_state
 from rpe_fast.options import Options
 from rpe_fast.sources import Source, open_source
 from rpe_fast.summary import Tally
+
+if TYPE_CHECKING:
+    from rpe_fast.etl.state_file import SavedState
 
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
 _STATE_COLUMNS = ("_previous", "_advanced")
@@ -80,7 +81,7 @@ class Plan:
     request: Request
     rows: Scan
     columns: Columns
-    saved: SavedState | None
+    saved: "SavedState | None"
     lifetime: int | None
     stamps: dict[str, tuple[int, int] | None]
 
@@ -89,11 +90,13 @@ class Plan:
         """Open the input on `stack`, find its columns, and refuse what can be before scoring."""
         groups = RowGroups(budget)
         source = stack.enter_context(request.open(groups))
-        pa.default_memory_pool().release_unused()  # Rewriting a file leaves much behind.
+        release_arrow_memory()
         _check_paths(request, source.paths)
         stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
         saved = None
         if request.state is not None and request.state.exists():
+            from rpe_fast.etl.state_file import read_state
+
             saved = read_state(request.state)
             saved.check_options(request.options)
         rows = Scan.of(source.frame)
@@ -145,7 +148,7 @@ def _check_flat(schema: pl.Schema) -> None:
         raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
 
 
-def _columns(request: Request, frame: pl.LazyFrame, saved: SavedState | None) -> Columns:
+def _columns(request: Request, frame: pl.LazyFrame, saved: "SavedState | None") -> Columns:
     """The columns. A state settles what an increment is too small to show."""
     id, time, value = request.id, request.time, request.value
     time_format, digits = request.time_format, None
@@ -166,7 +169,7 @@ def _columns(request: Request, frame: pl.LazyFrame, saved: SavedState | None) ->
     )
 
 
-def _check_columns(saved: SavedState, columns: Columns, schema: pl.Schema) -> None:
+def _check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> None:
     def ids(types: dict[str, pl.DataType]) -> str:
         return ", ".join(f"{name!r} ({types[name]})" for name in types) or "no id column"
 

@@ -1,13 +1,13 @@
 """The size of the input's row groups, which decides how much memory Polars needs to read it."""
 
+import sys
 from pathlib import Path
 
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rpe_fast.etl.memory import Budget
 
+_BEST_COMPRESSION = 1000
 _USUAL_ROWS = 1 << 17
 _REWRITTEN_BYTES = 34_000_000
 
@@ -21,6 +21,8 @@ class RowGroups:
 
     def are_too_large(self, path: Path) -> bool:
         """Whether a file must be rewritten in smaller groups, since Polars loads one whole."""
+        if path.stat().st_size * _BEST_COMPRESSION <= self._budget.row_group_in:
+            return False
         size = _largest_group(path)
         too_large = size > max(self._budget.row_group_in, _REWRITTEN_BYTES)
         self._largest = max(self._largest, _REWRITTEN_BYTES if too_large else size)
@@ -35,7 +37,16 @@ class RowGroups:
         return self._budget.row_group_in // 2 // row_bytes + 1
 
 
+def release_arrow_memory() -> None:
+    """Give back what PyArrow's allocator kept after rewriting a file."""
+    if "pyarrow" in sys.modules:
+        sys.modules["pyarrow"].default_memory_pool().release_unused()
+
+
 def _largest_group(path: Path) -> int:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     try:
         footer = pq.read_metadata(path)
     except (pa.ArrowException, OSError, ValueError):
