@@ -55,3 +55,14 @@ def test_examples_run(page, folder):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[page].read_text("utf-8"))
     assert [link for link in links if not (PAGES[page].parent / link).exists()] == []
+
+
+def test_the_table_of_options_gives_each_preset_as_it_is():
+    rows = re.findall(
+        r"^\| `(\w+)` \|.*\| `(.+)` \| ?`?(.*?)`? \|$", PAGES["options.md"].read_text("utf-8"), re.M
+    )
+    for preset, column in (("paper", 1), ("fleet", 2)):
+        want = rpe_fast.Options.from_preset(preset).as_dict()
+        assert {row[0]: row[column] or row[1] for row in rows} == {
+            k: str(v) for k, v in want.items()
+        }
