@@ -29,6 +29,8 @@ HALVINGS = 40
 VALUES_AT_ONCE = 5
 # A row doubles a minor at most, and shrinks it by 1e-18 at worst: 30 of them keep it in range.
 _FIRST_MINOR, _RESCALE_EVERY = 1e280, 30
+# An irrational start keeps the trials off the eigenvalues of matrices of round numbers.
+_FIRST_TRIAL = 0.5011872336272722
 _TOLERANCE = 1e-13
 _MOST_ITERATIONS = 6
 
@@ -81,8 +83,7 @@ def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
 
     Each is good to 2**-HALVINGS. A negative one comes out as nearly 0.
     """
-    # An irrational start keeps the trials off the eigenvalues of matrices of round numbers.
-    step, trials, counts = 0.5011872336272722, registers(), registers()
+    step, trials, counts = _FIRST_TRIAL, registers(), registers()
     for k in range(VALUES_AT_ONCE):
         trials[k] = step
     for _ in range(HALVINGS - 1):
@@ -92,6 +93,21 @@ def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
             trials[k] += where(counts[k] > first + k, step, -step)
     for k in range(VALUES_AT_ONCE):
         values[k] = trials[k]
+
+
+@stage
+def one_eigenvalue(form: Tridiagonal, size: int, number: int) -> Vec:
+    """As `bisect` would find it, but with all five trials on the one value."""
+    low, width, trials, counts = splat(0.0), 2 * _FIRST_TRIAL, registers(), registers()
+    while width > 2.0 ** (1 - HALVINGS):
+        width /= VALUES_AT_ONCE + 1
+        for k in range(VALUES_AT_ONCE):
+            trials[k] = low + (k + 1) * width
+        count_above(form, size, trials, VALUES_AT_ONCE, counts)
+        for k in range(VALUES_AT_ONCE):
+            low = where(counts[k] > number, trials[k], low)
+    middle: Vec = low + 0.5 * width
+    return middle
 
 
 @inline

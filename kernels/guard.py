@@ -1,9 +1,9 @@
 """Repair by the spread: keep outlying values from the model, until a change has lasted.
 
 Later windows and fits see the estimate in place of an outlying value, which is set aside, and in
-place of the first few of some missing values. When too
-many come in a row, they are all put back. If they agree on a new level, the history before them is
-moved to it, so that the model carries on without a step to learn.
+place of the first few of some missing values. When too many come in a row, they are all put back.
+If they agree on a new level, the history before them is moved to it, so that the model carries on
+without a step to learn.
 """
 
 from rpe_fast.kernels.holes import longest_hole

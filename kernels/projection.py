@@ -126,8 +126,8 @@ def project_plainly(
         elif step % WINDOWS_AT_ONCE == 0:
             _coefficients(window, span, count, projector)
         a, estimate = view(projector.coefficients, step % WINDOWS_AT_ONCE), splat(0.0)
-        for k in range(count):
-            estimate = fma(tail[k], a[k], estimate)
+        for k in range(0, count, 2):
+            estimate += fma(tail[k], a[k], tail[k + 1] * a[k + 1])
         projector.estimates[step], projector.leverages[step], picked[0] = estimate, leverage, 0.0
         if outliers:
             rank_errors(window, span, count, a, projector, picked)

@@ -14,7 +14,6 @@ from rpe_fast.kernels.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.quantiles import INFINITY
 
 PICKS_AT_ONCE = 5
 _MAGNITUDE = (1 << 63) - 1
@@ -92,10 +91,14 @@ def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> Non
 
     `picked` is filled to a multiple of five.
     """
-    best, ceiling = registers(), splat(INFINITY)
+    best, ceiling = registers(), splat(0.0)
     for start in range(0, count, PICKS_AT_ONCE):
         start_picks(best)
-        for i in range(length):
-            _offer(best, PICKS_AT_ONCE, where(keys[i] < ceiling, keys[i], -1.0))
-        for place in range(PICKS_AT_ONCE):
-            picked[start + place] = ceiling = best[place]
+        for i in range(0, length, 2):
+            first, second = keys[i], keys[i + 1] if i + 1 < length else splat(-1.0)
+            if start:
+                first = where(first < ceiling, first, -1.0)
+                second = where(second < ceiling, second, -1.0)
+            offer_pair(best, first, second)
+        finish_picks(best, view(picked, 0, start))
+        ceiling = best[PICKS_AT_ONCE - 1]

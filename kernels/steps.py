@@ -73,11 +73,11 @@ def score_steps(
             settings, x, marks, bar, slot, count, live, model, projector, extras
         )
 
-        doubt = splat(1.0)
+        residual, expected, held = x[window - 1] - value, value + level, memory[HELD_SHIFT]
+        error, shown, doubt = abs(residual), abs(residual + held), splat(1.0)
         if settings.span < window:  # the estimate is less certain for each point that was dropped
             doubt = sqrt(maximum((1.0 + leverage) * usual, 1.0))
-        residual, expected, held = x[window - 1] - value, value + level, memory[HELD_SHIFT]
-        error, shown = abs(residual) / doubt, abs(residual + held) / doubt
+            error, shown = error / doubt, shown / doubt
         scale = judge(memory, error, maximum(abs(seen), abs(expected)), known)
         frozen = (memory[STEPS] + step >= settings.freeze_after) & (step >= 0)
         if settings.context:

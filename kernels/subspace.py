@@ -1,6 +1,6 @@
 """From a Gram matrix to a basis: the rank rules, and the partial SVD put together."""
 
-from rpe_fast.kernels.eigen import VALUES_AT_ONCE, bisect, count_above, eigenvectors
+from rpe_fast.kernels.eigen import VALUES_AT_ONCE, bisect, count_above, eigenvectors, one_eigenvalue
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
@@ -57,8 +57,7 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     reduce(trainer.gram, window, form)
     cut = splat(0.0)
     if rule == NOISE:
-        bisect(form, window, window // 2, values)
-        cut = NOISE_FACTOR * values[0]
+        cut = NOISE_FACTOR * one_eigenvalue(form, window, window // 2)
     bisect(form, window, 0, values)
 
     if rule in (FIXED, FROBENIUS):
