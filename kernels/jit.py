@@ -26,6 +26,7 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
+from numba.extending import typeof_impl
 
 from rpe_fast.kernels.compiling import KernelCompiler, register_callee
 
@@ -54,6 +55,21 @@ def inline(function: Function) -> Function:
     """Like `stage`, for a small function that must melt into its caller's loop."""
     register_callee(function, always_inline=True)
     return function
+
+
+def type_once(kind: type[tuple[Any, ...]]) -> None:
+    """Declare that a named tuple's fields always have the same types.
+
+    Numba would otherwise work them out on every call, which takes longer than a short call itself.
+    """
+    found: list[Any] = []
+
+    def remembered(value: Any, context: Any) -> Any:
+        if not found:
+            found.append(typeof_impl.dispatch(tuple)(value, context))
+        return found[0]
+
+    typeof_impl.register(kind, remembered)
 
 
 @functools.cache

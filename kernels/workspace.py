@@ -8,6 +8,7 @@ from rpe_fast.kernels import l1
 from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.eigen import InverseIteration
 from rpe_fast.kernels.hankel import LAGS_AT_ONCE
+from rpe_fast.kernels.jit import type_once
 from rpe_fast.kernels.lanes import LANES, Vectors
 from rpe_fast.kernels.selection import PICKS_AT_ONCE
 from rpe_fast.kernels.settings import (
@@ -141,6 +142,9 @@ class Extras(NamedTuple):
     values: Floats
     coefficients: Floats
     scratch: Floats
+
+
+type_once(Workspace)
 
 
 def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
