@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from rpe_fast import Options
 from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.lanes import LANES, Vectors, view
+from rpe_fast.kernels.lanes import LANES, Vectors, splat, view
 from rpe_fast.kernels.masked import project_masked
 from rpe_fast.kernels.projection import project
 from rpe_fast.kernels.projector import prepare
@@ -24,7 +24,7 @@ def run_both(settings, x, count, model, projector, out):
     for step in range(STEPS):
         out[step, 0], out[step, 1] = projector.estimates[step], projector.leverages[step]
         out[step, 2], out[step, 3] = project_masked(
-            settings, view(x, step), count, model, projector
+            settings, view(x, step), x, splat(-1.0), count, model, projector
         )
 
 
