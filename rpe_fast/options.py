@@ -142,13 +142,7 @@ class Options:
             raise InputError(f"unknown option {name!r}: {hint}")
         base = cls().as_dict() | PRESETS[preset]
         window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
-        if base["warmup"] < window:
-            base["warmup"] = 2 * window
-        if base["max_train"] < window:
-            base["max_train"] = 3 * window
-        if base["max_outliers"] + base["hold_out"] >= window:
-            base["max_outliers"] = window // 4
-        return cls(**(base | changes))
+        return cls(**(base | _room_for(window, base, preset == "paper") | changes))
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON or for `Options(**...)`."""
@@ -168,6 +162,23 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "paper": {},
 }
+
+
+def _room_for(window: int, base: Mapping[str, Any], as_printed: bool) -> dict[str, int]:
+    """The values of a preset that must follow the window.
+
+    The paper's give way only where they cannot hold. Others keep a window's worth of training
+    windows, without which the noise is underestimated, and drop at most a quarter of the points.
+    """
+    least = window if as_printed else 2 * window
+    room = {}
+    if base["warmup"] < least:
+        room["warmup"] = 2 * window
+    if base["max_train"] < least:
+        room["max_train"] = 3 * window
+    if base["max_outliers"] > (window - 1 if as_printed else window // 4):
+        room["max_outliers"] = window // 4
+    return room
 
 
 def flag(name: str) -> str:
