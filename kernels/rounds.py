@@ -6,6 +6,7 @@ from rpe_fast.kernels.fit import fit
 from rpe_fast.kernels.jit import inline, stage
 from rpe_fast.kernels.lanes import (
     Mask,
+    Vec,
     Vectors,
     anywhere,
     largest,
@@ -22,10 +23,12 @@ from rpe_fast.kernels.repair import renew_limit
 from rpe_fast.kernels.scale import reseed
 from rpe_fast.kernels.settings import MOST_STEPS, Settings
 from rpe_fast.kernels.steps import score_steps
+from rpe_fast.kernels.training import REACH
 from rpe_fast.kernels.workspace import (
     ERRORS,
     FITTED_ON,
     LEVEL,
+    MAGNITUDE,
     NOISE,
     RANK,
     SEEN,
@@ -84,6 +87,19 @@ def _refit(
 
 
 @inline
+def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Workspace) -> None:
+    """No estimate reaches the values before `begins`. A wild one takes the value after it."""
+    memory, reach = work.model.memory, REACH * work.model.memory[MAGNITUDE]
+    seen, aside = view(work.tape, SEEN, head), view(work.tape, SET_ASIDE, head)
+    for step in range(-1, -largest(-begins) - settings.window, -1):
+        early = (begins < 0.0) & (begins > step) & (begins - settings.window < step)
+        wild = early & (abs(seen[step] - memory[LEVEL]) > reach) & (reach > 0.0)
+        tame = where(abs(seen[step + 1] - memory[LEVEL]) <= reach, seen[step + 1], memory[LEVEL])
+        aside[step] = where(wild, seen[step], aside[step])
+        seen[step] = where(wild, tame, seen[step])
+
+
+@inline
 def _rehearse(
     settings: Settings, head: int, first: Mask, work: Workspace, extras: Extras | None
 ) -> None:
@@ -94,10 +110,12 @@ def _rehearse(
     memory, reach = work.model.memory, min(settings.history, MOST_STEPS)
     begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
     start = -largest(-begins)
+    if settings.guard:
+        _repair_first_window(settings, head, begins, work)
     score_steps(settings, head, start, 0, begins, splat(0.0), _column_count(memory), work, extras)
     if settings.guard:
         marks = splat(0.0)
-        for step in range(start, 0):
+        for step in range(start - settings.window + 1, 0):
             marks += where(present(work.tape[SET_ASIDE, head + step]), 1.0, 0.0)
         again = first & (marks > 0.0)
         if anywhere(again):

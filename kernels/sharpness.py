@@ -3,7 +3,14 @@
 from rpe_fast.kernels.jit import inline
 from rpe_fast.kernels.lanes import Vec, fma, maximum, minimum, where
 from rpe_fast.kernels.running import Learner, average, keep, rate_of, under
-from rpe_fast.kernels.workspace import FAR_RATE, LAST_VALUE, QUANTUM, SHOULDER_RATE, SURPRISE_RATE
+from rpe_fast.kernels.workspace import (
+    FAR_RATE,
+    LAST_VALUE,
+    QUANTUM,
+    REPAIR_RUN,
+    SHOULDER_RATE,
+    SURPRISE_RATE,
+)
 
 # The shares of rows at which each kind of residual has become routine.
 ROUTINE_SHOULDER, _ROUTINE_FAR, _ROUTINE_SURPRISE = 0.013, 0.032, 0.01
@@ -43,11 +50,13 @@ def sharpness(learner: Learner, sigmas: Vec) -> tuple[Vec, Vec]:
     """The sharpness of a residual of so many robust deviations, and the tail's lightness, 0 to 1.
 
     A heavy tail shows in its shoulder, just beyond Gaussian noise, which lone spikes hardly touch.
+    The nth far residual in a run counts for 1/n, so that one incident does not make a habit.
     """
     shoulder = learner.memory[SHOULDER_RATE] * (1.0 / ROUTINE_SHOULDER)
     far, rate = learner.memory[FAR_RATE] * (1.0 / _ROUTINE_FAR), rate_of(learner, _TAIL_ROWS)
     peak = _SHOULDER + 0.5
     average(learner, SHOULDER_RATE, _beyond(sigmas, _SHOULDER) * peak / maximum(sigmas, peak), rate)
-    average(learner, FAR_RATE, _beyond(sigmas, _FAR), minimum(rate, 1.0 / _LEAST_FAR_ROWS))
+    alone = _beyond(sigmas, _FAR) / (1.0 + learner.memory[REPAIR_RUN])
+    average(learner, FAR_RATE, alone, minimum(rate, 1.0 / _LEAST_FAR_ROWS))
     lightness, far = 1.0 / fma(shoulder, shoulder, 1.0), far * far
     return under(sigmas * lightness, _CEILING) / fma(far, far, 1.0), lightness

@@ -82,6 +82,10 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
             rank = where(left <= maximum(enough, _RESOLVED), minimum(rank, k), rank)
         left = where(rank > k, left - values[k], left)
 
+    if rule == NOISE:  # with missing values, negative eigenvalues may cancel what is left
+        above_median = (window // 2 - rank) * cut * (1.0 / NOISE_FACTOR)
+        left = where(cut > _RESOLVED, maximum(left, above_median), left)
+
     count = largest(rank)
     eigenvectors(form, window, values, rank, count, trainer.iteration, trainer.vectors)
     for i in range(window):

@@ -23,7 +23,7 @@ from rpe_fast.kernels.quantiles import cut_at, median
 from rpe_fast.kernels.settings import Settings
 from rpe_fast.kernels.workspace import Trainer
 
-_REACH = 2.0
+REACH = 2.0  # times the training values' magnitude: with `center`, farther ones are pulled in
 _EXPONENT = 0x7FF << 52
 
 
@@ -71,7 +71,7 @@ def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Tra
         trimmed = (distances[i] > edge) | ((distances[i] == edge) & (ties >= 0.0))
         value = where(trimmed, middle, past[i]) - level
         if settings.center:
-            value = maximum(-_REACH * edge, minimum(_REACH * edge, past[i] - level))
+            value = maximum(-REACH * edge, minimum(REACH * edge, past[i] - level))
         trainer.series[i] = where(present(value), value * shrink, 0.0)
     return Sample(length, maximum(length - held, 0.0), count, level, magnitude, unit)
 

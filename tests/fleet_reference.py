@@ -57,7 +57,7 @@ class Context:
         self.mean = dict.fromkeys(["surprise", "far", "recent", "lasting", "unrest"], 0.0)
         self.mean["shoulder"] = 0.013
 
-    def score(self, value, error, deviation, doubt):
+    def score(self, value, error, deviation, doubt, run):
         mean = self.mean
 
         def rate(rows):
@@ -92,7 +92,7 @@ class Context:
         for name, sample, weight in [
             ("surprise", error > self.quantum / 2 > 0, rate(700)),
             ("shoulder", np.clip(sigmas - 2.5, 0, 1) * 3 / max(sigmas, 3), rate(3000)),
-            ("far", np.clip(sigmas - 4, 0, 1), min(rate(3000), 1 / 300)),
+            ("far", np.clip(sigmas - 4, 0, 1) / (1 + run), min(rate(3000), 1 / 300)),
             ("recent", evidence + novelty, 1 / 5),
             ("lasting", evidence, 1 / 450),
             ("unrest", min(short, 3), 1 / 20),
@@ -112,6 +112,11 @@ def score(values):
     seen, repaired = np.array(values, float), np.zeros(len(values), bool)
     results, model, run = np.empty((2, len(seen))), fit(seen[:WARMUP]), 0
     context, deviation, weight = Context(model), model.deviation, 10
+    for now in range(WINDOW - 2, -1, -1):  # no estimate reaches these
+        here, after = np.abs(seen[now : now + 2] - model.level) / 2
+        if here > model.magnitude > 0:
+            seen[now] = seen[now + 1] if after <= model.magnitude else model.level
+            repaired[now] = True
     for now in range(WINDOW - 1, len(seen)):  # the warm-up is rehearsed
         first = now == WARMUP
         if (repaired.any() and first) or (now > WARMUP and now % EVERY == 0):
@@ -128,7 +133,7 @@ def score(values):
         error = abs(values[now] - expected) / doubt
         results[:, now] = (
             values[now] - expected,
-            context.score(values[now], error, deviation, doubt),
+            context.score(values[now], error, deviation, doubt, run),
         )
 
         run = run + 1 if error > 3.8 * deviation else 0

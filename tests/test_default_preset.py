@@ -70,6 +70,31 @@ def test_a_flag_that_drops_after_a_long_calm_is_flagged():
     assert flagged([1] * 500 + [0] + [1] * 50) == [500]
 
 
+@pytest.mark.parametrize("length", [8, 20, 60])
+def test_one_incident_does_not_hide_a_later_spike(length):
+    values = bumped(sine(), dict.fromkeys(range(400, 400 + length), 2) | {600: 0.5})
+    assert 600 in flagged(values)
+
+
+@pytest.mark.parametrize("row", [0, 3, 20])
+@pytest.mark.parametrize("size", [3, 1e300])
+def test_an_outlier_in_the_first_window_does_not_hide_later_spikes(row, size):
+    assert flagged(bumped(sine(), {row: size, 150: 0.5, 450: 0.5})) == [150, 450]
+
+
+@pytest.mark.parametrize("missing", [50, 60, 150])
+def test_a_series_that_starts_without_values_is_not_flagged(missing):
+    for seed in range(40):
+        values = sine(400 + seed, seed)[seed:]
+        values[:missing] = np.nan
+        assert flagged(values) == []
+
+
+@pytest.mark.parametrize("window", [8, 12, 80, 100, 200])
+def test_another_window_finds_a_spike_and_nothing_else(window):
+    assert flagged(bumped(sine(), {600: 1}), window=window) == [600]
+
+
 @seeds
 @pytest.mark.parametrize("weak", [0.3, 1, -1])
 def test_a_weak_spike_is_found_just_after_a_strong_one(weak, seed):
