@@ -2,7 +2,9 @@
 
 The step is the mean of the recent time differences near their lower quartile, which neither absent
 rows nor jitter move. A series is regular while nearly all of those differences are close to whole
-steps; an irregular one counts rows. Gaps that recur daily or weekly are left to `schedule`.
+steps; an irregular one counts rows. Heavy jitter blurs single differences but does not add up, so
+rows that keep to a grid of the long-run mean step are regular too, and take that step. Gaps that
+recur daily or weekly are left to `schedule`.
 """
 
 import numpy as np
@@ -13,11 +15,13 @@ from rpe_fast.kernels.schedule import SCHEDULE_SIZE, open_steps
 
 REPEAT = -1
 _KEPT = 16
+_MEMORY = 256  # steps in the long-run mean
+_LONG = 8  # a gap of more steps says little about the step
 _CLOSE, _LOOSE = 0.04, 0.25  # how far from whole steps a difference may be
 # A clock: rows with distinct times so far; the last time; the last time that took a step; the step;
 # whether it is trusted; the run of checks that it has passed; the run of differences equal to it;
-# recent differences; the schedule.
-_SEEN, _LAST, _ANCHOR, _STEP, _REGULAR, _PASSES, _EXACT, _RECENT = range(8)
+# the long-run mean step, and the steps behind it; recent differences; the schedule.
+_SEEN, _LAST, _ANCHOR, _STEP, _REGULAR, _PASSES, _EXACT, _MEAN, _WEIGHT, _RECENT = range(10)
 _SCHEDULE = _RECENT + _KEPT
 CLOCK_SIZE = _SCHEDULE + SCHEDULE_SIZE
 
@@ -80,6 +84,7 @@ def _tick(clock: Ints, time: int, given: int) -> int:
         urgent = departs and (clock[_REGULAR] != 0 or seen < _KEPT)
         if urgent or seen % 8 == 0 or (seen < 8 and difference != clock[_STEP]):
             _learn_step(clock, seen)
+        _refine_mean(clock, difference)
     step, anchor = clock[_STEP], clock[_ANCHOR]
     clock[_EXACT] = clock[_EXACT] + 1 if difference == step and clock[_REGULAR] else 0
 
@@ -105,6 +110,13 @@ def _learn_step(clock: Ints, seen: int) -> None:
         and _near(recent, clock[_STEP]) > 1
     ):
         return  # However many rows are absent, the others keep to the grid.
+    if seen > _KEPT and _on_grid(recent, seen + 1, clock[_MEAN]):
+        near = _near(recent, clock[_MEAN])
+        if 2 * near >= count or (trusted and near > 1):
+            clock[_STEP] = clock[_MEAN]
+            clock[_PASSES] += 1
+            clock[_REGULAR] = trusted or clock[_PASSES] >= 3
+            return
     quartile = 0
     for difference in recent:
         smaller = 0
@@ -117,6 +129,12 @@ def _learn_step(clock: Ints, seen: int) -> None:
         if 0.7 * quartile <= difference < 1.5 * quartile:
             excess += difference - quartile
     step = clock[_STEP] = quartile + int(excess / near)
+    if seen <= _KEPT or abs(step - clock[_MEAN]) > step // 5:
+        clock[_MEAN], clock[_WEIGHT] = step, near
+    elif trusted and clock[_PASSES] >= 8:
+        # One very late row does not undo a long record.
+        clock[_STEP], clock[_PASSES] = clock[_MEAN], min(clock[_PASSES], 2 * _KEPT) - 4
+        return
 
     # Trust is harder to gain than to keep, so that a bad patch does not switch it off. A few
     # differences fit some step by chance, as do a few stretches of a long irregular series.
@@ -130,6 +148,31 @@ def _learn_step(clock: Ints, seen: int) -> None:
         clock[_REGULAR] = 1
     else:
         clock[_REGULAR] = fits and (seen <= _KEPT or clock[_PASSES] >= 3)
+
+
+@stage
+def _refine_mean(clock: Ints, difference: int) -> None:
+    """Add a difference to the long-run mean step, in which each row's jitter cancels out."""
+    steps = np.floor(difference / clock[_MEAN] + 0.5)
+    if 1 <= steps <= _LONG:
+        clock[_WEIGHT] = min(clock[_WEIGHT] + int(steps), _MEMORY)
+        clock[_MEAN] += int((difference - steps * clock[_MEAN]) / clock[_WEIGHT])
+
+
+@stage
+def _on_grid(ring: Ints, oldest: int, step: int) -> bool:
+    """Whether the recent rows all lie near one grid. A long gap may start another."""
+    offset = low = high = 0.0
+    for at in range(oldest, oldest + _KEPT):
+        steps = ring[at % _KEPT] / step
+        if steps > _LONG:
+            offset = low = high = 0.0
+            continue
+        offset += steps - np.floor(steps + 0.5)
+        low, high = min(low, offset), max(high, offset)
+        if steps < 0.5 or high - low > 2 * _LOOSE:
+            return False
+    return True
 
 
 @stage
@@ -147,6 +190,6 @@ def _strays(differences: Ints, step: int, tolerance: float, spare_long: bool) ->
     count = 0
     for difference in differences:
         steps = difference / step
-        if not (spare_long and steps > 8):
+        if not (spare_long and steps > _LONG):
             count += steps < 0.5 or abs(steps - np.floor(steps + 0.5)) > tolerance
     return count

@@ -10,6 +10,7 @@ from rpe_fast.kernels.jit import stage
 _HOUR = 3_600_000_000
 _DAY = 24 * _HOUR
 _WEEK = 7 * _DAY
+_YEAR = 146_097 * (_DAY // 400)
 _SUNDAY_NOON = 3 * _DAY + 12 * _HOUR
 
 # A remembered gap: the time without rows; its latest midpoint; how often it came back in a row;
@@ -48,9 +49,17 @@ def open_steps(schedule: Ints, last: int, time: int, step: int, seen: int) -> in
             # Whole days without rows (weekends, holidays) leave the daily pattern in phase.
             session = _DAY - daily
             left -= (left + _HOUR + step // 2) // session * session
-        if length > _DAY and abs(left - _HOUR) <= step // 2:
-            return 0  # The clocks changed.
+        an_hour_over = length > _DAY and abs(left - _HOUR) <= step // 2
+        if an_hour_over and (4 * step <= _HOUR or _clocks_go_back(time)):
+            return 0
     return (left + step // 2) // step if left > 0 else 0
+
+
+@stage
+def _clocks_go_back(time: int) -> bool:
+    """Whether summer time may just have ended: early April, or late October to early November."""
+    day = time % _YEAR // _DAY
+    return 89 <= day <= 99 or 296 <= day <= 313
 
 
 @stage
@@ -61,11 +70,13 @@ def _recurs(
     steps = (length + step // 2) // step
     slot, weakest = -1, length + 1
     for at in range(0, SCHEDULE_SIZE, _FIELDS):
+        if schedule[at + _PERIOD] != 0:
+            continue  # A closure is not displaced by an outage that is just as long.
         if abs(schedule[at + _LENGTH] - length) <= step // 2:
             slot = at
             break
         worth = schedule[at + _LENGTH] if middle - schedule[at + _MIDDLE] < 2 * _WEEK else 0
-        if schedule[at + _PERIOD] == 0 and worth < weakest:
+        if worth < weakest:
             slot, weakest = at, worth
     if slot < 0 or step > _DAY + _HOUR:
         return False

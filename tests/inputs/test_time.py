@@ -72,6 +72,36 @@ def test_jitter_changes_nothing_even_among_gaps():
     assert_same_results(rpe_fast.score(jittered), rpe_fast.score(by_minute))
 
 
+def at_times(times, kept):
+    """Twenty clean sines, from one row of `times` (seconds) and of `kept` each."""
+    return pl.concat(
+        pl.DataFrame({"series": seed, "timestamp": own, "value": sine(own.size, seed)}).filter(keep)
+        for seed, (own, keep) in enumerate(zip(times, kept, strict=True))
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "jitter", "share", "outage"), [(15, 3, 0, 11), (15, 3, 0, 60), (60, 10, 0.05, 0)]
+)
+def test_absent_rows_are_counted_under_heavy_jitter(step, jitter, share, outage):
+    random, place = np.random.default_rng(5), np.arange(1000)
+    grid = np.tile(1.7e9 + step * place, (20, 1))
+    kept = (random.random(grid.shape) >= share) | (place < 100)
+    kept[:, 600 : 600 + outage] = False
+    jittered = at_times(grid + random.uniform(-jitter, jitter, grid.shape), kept)
+    result = rpe_fast.score(jittered)
+    assert_same_results(result, rpe_fast.score(at_times(grid, kept)))
+    assert not result["is_anomaly"].any()
+    detector, first = rpe_fast.Detector(), result.filter(series=0)
+    one_by_one = [detector.update(*row).residual for row in first["value", "timestamp"].rows()]
+    assert one_by_one[100:] == first["residual"][100:].to_list()
+
+
+def test_uneven_waits_are_not_taken_for_jitter():
+    times = 1.7e9 + np.random.default_rng(6).uniform(30, 90, (20, 1000)).cumsum(axis=1)
+    assert not rpe_fast.score(at_times(times, times > 0))["is_anomaly"].any()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_series_with_no_regular_step_counts_its_rows(seed):
     waits = np.random.default_rng(seed).exponential(60, SERIES.height)
@@ -117,6 +147,28 @@ def test_closed_hours_are_not_gaps(name):
     assert result["is_anomaly"].sum() <= 2
     with_a_hole = pl.concat([frame[:1202], frame[1203:]])
     assert counts(with_a_hole)["absent"] == counts(frame)["absent"] + 1
+
+
+@pytest.mark.parametrize("name", ["business days", "office hours", "round the clock on weekdays"])
+def test_absent_rows_are_told_from_closed_hours(name):
+    step, is_open, _ = SCHEDULES[name]
+    stamps = clock(4000, step, datetime(2024, 4, 15)).to_frame().filter(is_open).head(900)
+    times = np.tile(stamps["timestamp"].dt.epoch("s"), (20, 1))
+    kept = np.random.default_rng(7).random(times.shape) > 0.05
+    kept[:, :250] = kept[:, -1] = True
+    whole, gappy = at_times(times, times > 0), at_times(times, kept)
+    assert counts(gappy)["absent"] == counts(whole)["absent"] + (~kept).sum()
+    assert not rpe_fast.score(gappy)["is_anomaly"].any()
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Australia/Sydney"])
+@pytest.mark.parametrize("name", ["office hours", "trading hours"])
+def test_a_clock_change_in_closed_hours_is_no_absent_row(name, zone):
+    step, is_open, _ = SCHEDULES[name]
+    local = clock(timedelta(days=1500) // step, step).to_frame().filter(is_open)
+    local = local.with_columns(value=1.0)
+    zoned = local.with_columns(STAMP.dt.replace_time_zone(zone))
+    assert counts(zoned)["absent"] == counts(local)["absent"]
 
 
 @pytest.mark.parametrize("share", [0.2, 0.4, 0.6])
