@@ -33,7 +33,7 @@ def column_flags(function: Function) -> Function:
 
 def reading_flags(function: Function) -> Function:
     """Add the flags that settle what a file leaves ambiguous."""
-    times = "day-first, month-first, an epoch's unit (s, ms, us, ns) or a strftime pattern."
+    times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns) or a pattern."
     return _add(
         function,
         click.option("--time-format", metavar="FORMAT", help=times),

@@ -1,15 +1,15 @@
 """Dates written as text, in the spellings that people and programs use.
 
-Each text is read on its own, so spellings may be mixed. Only the order of day and month is settled
-for a whole column.
+Each text is read on its own, so spellings may be mixed. Only the order of day, month and year is
+settled for a whole column, in `orders`.
 """
 
 import polars as pl
 
 from rpe_fast.columns.values import trimmed
 
-DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
-ORDERS = (DAY_FIRST, MONTH_FIRST)
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
+ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 
 # Month names by their first letters: English, German, French, Spanish, Italian, Portuguese, Dutch.
 _MONTHS = (
@@ -62,8 +62,8 @@ _HAS_ZONE = r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[a-z]{1,3}t|[-+]
 def parse_dates(text: pl.Series, time_format: str | None = None) -> pl.Series:
     """Text as Datetime in microseconds (UTC where it has an offset); null where it is no date.
 
-    `time_format` is DAY_FIRST, MONTH_FIRST or a strftime pattern. Without it, a date that needs
-    one of the first two is null.
+    `time_format` is one of ORDERS or a strftime pattern. Without it, a date that the orders
+    read differently is null.
     """
     text = text.cast(pl.String)
     distinct = text.drop_nulls().unique()
@@ -86,21 +86,6 @@ def parse_dates(text: pl.Series, time_format: str | None = None) -> pl.Series:
 def has_zone(text: pl.Series) -> bool:
     """Whether any of these dates names an offset or a zone."""
     return bool(text.str.contains(_HAS_ZONE).any())
-
-
-def possible_orders(text: pl.Series) -> list[str | None]:
-    """The readings that make dates of the most texts: [None] where the order does not matter."""
-    distinct = text.cast(pl.String).unique()
-    distinct = distinct.filter(~distinct.str.contains(r"^\d{4}"))
-    distinct = distinct.str.replace(r" \d\d?:\d\d(?::\d\d(?:\.\d+)?)?", " 01:00").unique()
-    if distinct.is_empty():
-        return [None]
-    day, month = parse_dates(distinct, DAY_FIRST), parse_dates(distinct, MONTH_FIRST)
-    if day.null_count() != month.null_count():
-        return [DAY_FIRST if day.null_count() < month.null_count() else MONTH_FIRST]
-    if day.equals(month):
-        return [None] if parse_dates(distinct).equals(day) else [DAY_FIRST]
-    return [DAY_FIRST, MONTH_FIRST]
 
 
 def _iso_pattern(stamps: pl.Series) -> str:
@@ -157,9 +142,13 @@ def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:
     a, b, c = number("a"), number("b"), number("c")
     whole = pl.col("c").is_not_null()
     day_first, month_first = date("c", b, a), date("c", a, b)
-    either = {DAY_FIRST: day_first, MONTH_FIRST: month_first}.get(order or "", pl.lit(None))
+    may_lead = (pl.col("a").str.len_chars() == 2) & (pl.col("c").str.len_chars() <= 2)
+    may_lead &= c.is_between(1, 31)
+    in_any_order = pl.when((a == b) & (~may_lead | (a == c))).then(day_first)
+    either = {DAY_FIRST: day_first, MONTH_FIRST: month_first}.get(order or "", in_any_order)
+    has_year_first = (pl.col("a").str.len_chars() == 4) | (may_lead & (order == YEAR_FIRST))
     day = (
-        pl.when(a.is_not_null() & (pl.col("a").str.len_chars() == 4))
+        pl.when(a.is_not_null() & has_year_first)
         .then(date("a", b.fill_null(named_month("b")), c.fill_null(1)))
         .when(~whole & a.is_null())
         .then(date("b", named_month("a"), pl.lit(1)))

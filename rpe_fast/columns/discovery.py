@@ -174,7 +174,7 @@ def _time_candidates(
         text = text.drop_nulls().head(50).cast(pl.String)
         if not text.str.contains(r"\d\d").any() or parse_numbers(text)[1].is_empty():
             return False
-        readings = [time_format] if time_format else [dates.DAY_FIRST, dates.MONTH_FIRST]
+        readings = [time_format] if time_format else dates.ORDERS
         return any(2 * dates.parse_dates(text, way).count() > len(text) for way in readings)
 
     return (

@@ -8,7 +8,7 @@ import re
 
 import polars as pl
 
-from rpe_fast.columns import dates
+from rpe_fast.columns import dates, orders
 from rpe_fast.columns.roles import TICK_DIGITS, Columns
 from rpe_fast.columns.values import cell, is_text, parse_numbers, trimmed
 from rpe_fast.errors import InputError
@@ -35,7 +35,7 @@ _SECONDS = {
 
 def check_format(time_format: str | None) -> None:
     """Refuse a `time_format` that means nothing."""
-    words = (dates.DAY_FIRST, dates.MONTH_FIRST, *_UNIT_DIGITS, NUMBER)
+    words = (*dates.ORDERS, *_UNIT_DIGITS, NUMBER)
     if time_format is None or time_format in words:
         return
     try:
@@ -59,23 +59,19 @@ def settle_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> 
     if is_text(sample.dtype):
         parsed, bad = parse_numbers(sample)
         if len(bad) > parsed.count() or not parsed.count():
-            return given if given in (dates.DAY_FIRST, dates.MONTH_FIRST) else _order(frame, sample)
+            return given if given in dates.ORDERS else _order(frame, sample)
         sample = parsed
     return given if given in (*_UNIT_DIGITS, NUMBER) else _number_format(frame, sample)
 
 
 def _order(frame: pl.LazyFrame, sample: pl.Series) -> str | None:
-    orders = dates.possible_orders(sample)
-    if orders != [None]:
-        orders = dates.possible_orders(_distinct(frame, sample.name))
-    if len(orders) > 1:
-        day, month = (dates.parse_dates(sample, order) for order in orders)
-        position = (day != month).arg_max() or 0
-        raise InputError(
-            f"{cell(sample, position)} could be day first or month first, and no other row "
-            "settles it: pass --time-format day-first or --time-format month-first"
-        )
-    return orders[0]
+    if orders.outline(sample).is_empty():
+        return None
+    ways = orders.possible(orders.outline(_distinct(frame, sample.name)))
+    if len(ways) > 1:
+        one, other = (dates.parse_dates(sample, way) for way in (ways[0], ways[-1]))
+        raise InputError(f"{cell(sample, (one != other).arg_max() or 0)} {orders.doubt(ways)}")
+    return ways[0] if ways else None
 
 
 def _number_format(frame: pl.LazyFrame, sample: pl.Series) -> str:

@@ -42,9 +42,9 @@ def convert(
     for bundle in bundles:
         for name, text in _columns(bundle).items():
             seen[name].see(text)
+    split = None if _JOINED_TIME in map(str.casefold, seen) else split_time(seen)
     typed = conversions(seen, str(next(iter(tables))), reader.separator, hints.decimal)
     unused = {name for name in reader.unnamed if not seen[name].filled}
-    split = None if _JOINED_TIME in map(str.casefold, seen) else split_time(seen)
 
     for bundle in bundles:
         columns = {

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from rpe_fast.columns import dates
+from rpe_fast.columns import dates, orders
 from rpe_fast.columns.values import trimmed
 from rpe_fast.errors import InputError
 from rpe_fast.sources.csv.numerals import Numerals
@@ -37,6 +37,8 @@ class Evidence:
         given = time_format in dates.ORDERS or "%" in (time_format or "")
         self.formats: list[str | None] = [time_format] if given else [None, *dates.ORDERS]
         self.zoned = self.clocked = False
+        self.outline = pl.Series(dtype=pl.String)
+        self.clocks: set[str] = set()
 
     def see(self, text: pl.Series) -> None:
         """Take in more cells."""
@@ -55,6 +57,8 @@ class Evidence:
         self.numerals.see(text)
         self.boolean = self.boolean and text.str.contains("(?i)^(true|false)$").all()
         self.time_of_day = self.time_of_day and text.str.contains(_TIME_OF_DAY).all()
+        if self.time_of_day and len(self.clocks) < 2:
+            self.clocks.update(text.unique().head(2))
         if self.numerals.marks or not text.head(100).str.contains(r"\d\d").all():
             self.formats.clear()
         if self.formats and len(text) > 1000:
@@ -70,8 +74,16 @@ class Evidence:
             self.formats.clear()  # Finer than a microsecond.
         elif self.formats[0] is not None or not fits(None):
             self.formats = [way for way in self.formats if way and fits(way)]
+        if len(self.formats) > 1 and None not in self.formats:
+            self.outline = orders.outline(pl.concat([self.outline, text]))
         self.zoned |= dates.has_zone(text)
         self.clocked |= text.str.contains(r"(?i):|\d[t _]\d\d\d*($|[.hz])|[ap]\.?m\.?$").any()
+
+    def settle_order(self, is_intraday: bool = False) -> None:
+        """Once all the cells are seen, drop the orders that fit each of them but not the whole."""
+        if len(self.formats) > 1 and None not in self.formats:
+            ways = orders.possible(self.outline, is_intraday)
+            self.formats = [way for way in self.formats if way in ways] or self.formats
 
     def conversion(self, mark: str) -> Conversion | None:
         """What turns the column into its type; None where that is text."""
@@ -102,11 +114,10 @@ def split_time(columns: Mapping[str, Evidence]) -> tuple[str, str] | None:
     clocks = [name for name, column in columns.items() if column.filled and column.time_of_day]
     if len(days) != 1 or len(clocks) != 1 or columns[days[0]].clocked:
         return None
-    if not columns[days[0]].is_dated:
-        raise InputError(
-            f"column {days[0]!r} could be day first or month first, and no row settles it: "
-            "pass --time-format day-first or --time-format month-first"
-        )
+    day = columns[days[0]]
+    day.settle_order(is_intraday=len(columns[clocks[0]].clocks) > 1)
+    if not day.is_dated:
+        raise InputError(f"column {days[0]!r} {orders.doubt([way for way in day.formats if way])}")
     return days[0], clocks[0]
 
 
@@ -118,6 +129,7 @@ def conversions(
     elsewhere = {mark for mark in shown.values() if mark}
     found = {}
     for name, column in columns.items():
+        column.settle_order()
         mark, cell = decimal or shown[name], column.numerals.doubtful
         if separator == "," and column.numerals.plain:
             mark = decimal or "."
