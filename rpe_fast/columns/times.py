@@ -16,14 +16,10 @@ from rpe_fast.errors import InputError
 NUMBER = "number"
 _UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _MAX_TICK = 2**62 - 1
-# Dates as numbers, by their digits; and how many it takes to tell them from a count or an epoch.
-_DIGIT_DATES = {
-    6: ("%Y%m", 13),
-    8: ("%Y%m%d", 1),
-    10: ("%Y%m%d%H", 25),
-    12: ("%Y%m%d%H%M", 1),
-    14: ("%Y%m%d%H%M%S", 1),
-}
+# Dates as numbers, by their digits.
+_DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+# The unit that the same digits would have as an epoch.
+EPOCH_ALIKE = {_DIGIT_DATES[10]: "s", _DIGIT_DATES[12]: "ms", _DIGIT_DATES[14]: "ms"}
 _YEAR = 365.2425 * 86400
 _SECONDS = {
     **{"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "second": 1},
@@ -80,11 +76,13 @@ def _number_format(frame: pl.LazyFrame, sample: pl.Series) -> str:
     size = numbers.filter(numbers.is_finite()).abs().quantile(0.5, "higher")
     if not isinstance(size, float):
         return NUMBER
-    pattern, fewest = _DIGIT_DATES.get(len(str(int(size))), ("", 0))
-    if pattern and _spell_dates(numbers, pattern):
-        whole = _distinct(frame, sample.name).drop_nulls()
-        if len(whole) >= fewest and _spell_dates(whole, pattern):
-            return pattern
+    pattern = _DIGIT_DATES.get(len(str(int(size))))
+    if (
+        pattern
+        and _spell_dates(numbers, pattern)
+        and _spell_dates(_distinct(frame, sample.name).drop_nulls(), pattern)
+    ):
+        return pattern
     if size < 1e8:
         return NUMBER
     return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"

@@ -11,7 +11,8 @@ from rpe_fast import metadata
 from rpe_fast.batch import result_names
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.columns import Columns, Names, find_columns, listed
-from rpe_fast.columns.times import NUMBER, span_ticks, step_ticks
+from rpe_fast.columns.dates import ORDERS
+from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.etl.keys import key_type
 from rpe_fast.etl.memory import Budget
@@ -54,12 +55,25 @@ class Request:
     def scratch(self) -> Path:
         return self.draft.parent
 
-    def open(self, groups: RowGroups) -> Source:
-        """The input, with any row groups that are too large for the budget rewritten."""
+    def saved_state(self) -> "SavedState | None":
+        """The state to carry on from, if there is one that holds a series."""
+        if self.state is None or not self.state.exists():
+            return None
+        from rpe_fast.etl.state_file import read_state
+
+        saved = read_state(self.state)
+        saved.check_options(self.options)
+        return saved if saved.height else None
+
+    def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:
+        """The input, read as the state's was. Row groups too large for the budget are rewritten."""
+        time_format = self.time_format
+        if saved is not None:
+            time_format = time_format or saved.header.columns.time_format
         return open_source(
             self.sources,
             id=self.id,
-            time_format=self.time_format,
+            time_format=time_format,
             scratch=self.scratch,
             needs_pyarrow=groups.are_too_large,
             **self.csv,
@@ -89,21 +103,19 @@ class Plan:
     def of(cls, request: Request, budget: Budget, stack: ExitStack) -> "Plan":
         """Open the input on `stack`, find its columns, and refuse what can be before scoring."""
         groups = RowGroups(budget)
-        source = stack.enter_context(request.open(groups))
+        try:
+            saved = request.saved_state()
+        except InputError:
+            # It may be no state because it is one of the inputs.
+            _check_paths(request, stack.enter_context(request.open(groups, None)).paths)
+            raise
+        source = stack.enter_context(request.open(groups, saved))
         release_arrow_memory()
         _check_paths(request, source.paths)
         stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
-        saved = None
-        if request.state is not None and request.state.exists():
-            from rpe_fast.etl.state_file import read_state
-
-            saved = read_state(request.state)
-            saved.check_options(request.options)
         rows = Scan.of(source.frame)
         rows = replace(rows, slice_rows=groups.slice_rows(rows.row_bytes))
-        if saved is not None and not saved.height:
-            saved = None
-        columns = _columns(request, source.frame, saved)
+        columns = _columns(request, source, saved)
         schema = source.frame.collect_schema()
         if saved is not None and rows.height:
             _check_columns(saved, columns, schema)
@@ -148,10 +160,10 @@ def _check_flat(schema: pl.Schema) -> None:
         raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
 
 
-def _columns(request: Request, frame: pl.LazyFrame, saved: "SavedState | None") -> Columns:
+def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:
     """The columns. A state settles what an increment is too small to show."""
     id, time, value = request.id, request.time, request.value
-    time_format, digits = request.time_format, None
+    frame, time_format, digits, earlier = source.frame, request.time_format, None, None
     if saved is not None:
         known, present = saved.header.columns, set(frame.collect_schema())
         if id is None and known.ids and present.issuperset(known.ids):
@@ -160,13 +172,20 @@ def _columns(request: Request, frame: pl.LazyFrame, saved: "SavedState | None") 
             time = known.time
         if value is None and present.issuperset(known.values):
             value = known.values
-        if time_format is None and known.time_format not in _EPOCH_UNITS:
-            time_format = known.time_format
-        digits = known.tick_digits
+        earlier, digits = known.time_format, known.tick_digits
+        if time_format is None and earlier not in _EPOCH_UNITS:
+            time_format = earlier
     results = result_names(request.options)
-    return find_columns(
+    found = find_columns(
         frame, id, time, value, request.prefix, time_format, tick_digits=digits, results=results
     )
+    if time_format is None and earlier and EPOCH_ALIKE.get(found.time_format or "") == earlier:
+        return replace(found, time_format=earlier)  # A few epochs may happen to spell dates.
+    if request.state is not None and found.time is not None and found.time_format is None:
+        # The times come as dates, but the next increment's text may need their order.
+        order = source.date_orders.get(found.time, time_format)
+        return replace(found, time_format=order if order in ORDERS else None)
+    return found
 
 
 def _check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> None:
@@ -188,4 +207,10 @@ def _check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> 
         raise InputError(
             f"the state {saved.path} has {clock(saved.header.columns)}, but the input has "
             f"{clock(columns)}: check --time and --time-format, or start a new state"
+        )
+    before, now = saved.header.columns.time_format or "", columns.time_format or ""
+    if EPOCH_ALIKE.get(before) == now or EPOCH_ALIKE.get(now) == before:
+        raise InputError(
+            f"the state {saved.path} read its times as {before!r}, but this run would as {now!r}: "
+            f"pass --time-format {before}, or start a new state"
         )

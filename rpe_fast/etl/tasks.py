@@ -63,7 +63,7 @@ def make_plan(request: Request) -> tuple[Plan, list[tuple[int, str]]]:
 
 def blame(request: Request, error: BaseException) -> None:
     """Raise for the input file behind a failed read, or else the same error."""
-    with request.open(RowGroups(_budget(request))):
+    with request.open(RowGroups(_budget(request)), request.saved_state()):
         raise error
 
 

@@ -34,9 +34,11 @@ class Source:
     """Plain scans of Parquet files, the input's own or temporary ones, which live until `close`."""
     paths: list[Path]
     """The local input files, in the order of the frame's rows."""
+    date_orders: dict[str, str]
+    """The order of day, month and year in which each CSV column was read, if it needed one."""
 
     def __init__(self, scratch: Path | None) -> None:
-        self.paths = []
+        self.paths, self.date_orders = [], {}
         self._scratch = scratch
         self._folder: Path | None = None
         self._numbers = itertools.count()
@@ -86,11 +88,11 @@ class Source:
         self.paths = [file.path for file in files]
         local = {path: self._seekable(path) for path in self.paths}
         tables = {path: copy for path, copy in local.items() if _format(path, copy) == "csv"}
-        converted = {}
+        converted: dict[Path, list[Path]] = {}
         if tables:
             from rpe_fast.sources import csv
 
-            converted = csv.convert(tables, self._temporary, csv.Hints(**hints))
+            converted, self.date_orders = csv.convert(tables, self._temporary, csv.Hints(**hints))
         parts: list[Part] = []
         owners: list[File] = []
         for file in files:

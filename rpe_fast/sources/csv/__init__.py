@@ -28,8 +28,11 @@ _log = logging.getLogger("rpe_fast")
 
 def convert(
     tables: dict[Path, Path], temporary: Callable[[], Path], hints: Hints
-) -> dict[Path, list[Path]]:
-    """Parquet files for each of `tables`, which leads from a file's name to its content."""
+) -> tuple[dict[Path, list[Path]], dict[str, str]]:
+    """Parquet files for each of `tables`, which leads from a file's name to its content.
+
+    With them comes the order of day, month and year in each column of dates that needed one.
+    """
     reader = SheetReader(temporary, hints)
     sheets = {name: reader.read(name, path) for name, path in tables.items()}
     for note in reader.notes[:_MOST_NOTES]:
@@ -59,7 +62,10 @@ def convert(
         for sheet in bundle:
             frame.slice(start, sheet.height).write_parquet(sheet.path, compression="lz4")
             start += sheet.height
-    return {name: [sheet.path for sheet in own] for name, own in sheets.items()}
+    orders = {name: column.order for name, column in seen.items() if column.order}
+    if split and split[0] in orders:
+        orders[_JOINED_TIME] = orders[split[0]]
+    return {name: [sheet.path for sheet in own] for name, own in sheets.items()}, orders
 
 
 def _bundles(sheets: Iterable[Sheet]) -> Iterator[list[Sheet]]:

@@ -101,6 +101,11 @@ class Evidence:
         """Whether the cells are dates, and there is one way to read them."""
         return self.filled and (len(self.formats) == 1 or None in self.formats)
 
+    @property
+    def order(self) -> str | None:
+        """The order of day, month and year that the dates are read in, if any."""
+        return self.formats[0] if self.is_dated and self.formats[0] in dates.ORDERS else None
+
     def _as_dates(self, text: pl.Series) -> pl.Series:
         stamps = dates.parse_dates(text, self.formats[0])
         if not self.clocked and not re.search("%[HIklTRXrcs+]", self.formats[0] or ""):
