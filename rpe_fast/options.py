@@ -142,7 +142,8 @@ class Options:
             raise InputError(f"unknown option {name!r}: {hint}")
         base = cls().as_dict() | PRESETS[preset]
         window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
-        return cls(**(base | _room_for(window, base, preset == "paper") | changes))
+        base.update(_room_for(window, base, preset == "paper"))
+        return cls(**(base | changes))
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON or for `Options(**...)`."""

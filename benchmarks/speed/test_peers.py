@@ -56,9 +56,9 @@ def stumpi(values: Floats) -> Callable[[], Any]:
 
 
 def mstl(values: Floats) -> Callable[[], Any]:
-    """One fit on each whole series, which is its quickest use and is not causal."""
+    """One season and one fit on each whole series, which is its quickest use and is not causal."""
     models = pytest.importorskip("statsforecast.models")
-    return lambda: [models.MSTL([24, 168]).fit(series).predict_in_sample() for series in values]
+    return lambda: [models.MSTL(24).fit(series).predict_in_sample() for series in values]
 
 
 # Each with the number of series that it gets.
