@@ -10,7 +10,7 @@ import polars as pl
 from rpe_fast import metadata
 from rpe_fast.batch import result_names
 from rpe_fast.batch.repeats import check_repeats
-from rpe_fast.columns import Columns, Names, find_columns, listed
+from rpe_fast.columns import Columns, Names, find_columns, listed, named
 from rpe_fast.columns.dates import ORDERS
 from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
@@ -67,12 +67,13 @@ class Request:
 
     def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:
         """The input, read as the state's was. Row groups too large for the budget are rewritten."""
-        time_format = self.time_format
+        id, time_format = self.id, self.time_format
         if saved is not None:
+            id = saved.header.columns.ids if id is None else id
             time_format = time_format or saved.header.columns.time_format
         return open_source(
             self.sources,
-            id=self.id,
+            id=id,
             time_format=time_format,
             scratch=self.scratch,
             needs_pyarrow=groups.are_too_large,
@@ -113,6 +114,8 @@ class Plan:
         release_arrow_memory()
         _check_paths(request, source.paths)
         stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
+        if saved is not None and source.has_csv:
+            source.frame, saved = _with_ids_alike(source.frame, saved)
         rows = Scan.of(source.frame)
         rows = replace(rows, slice_rows=groups.slice_rows(rows.row_bytes))
         columns = _columns(request, source, saved)
@@ -158,6 +161,21 @@ def _check_flat(schema: pl.Schema) -> None:
     odd = [n for n, t in schema.items() if t.is_nested() or t in (pl.Binary, pl.Duration)]
     if odd:
         raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
+
+
+def _with_ids_alike(frame: pl.LazyFrame, saved: "SavedState") -> tuple[pl.LazyFrame, "SavedState"]:
+    """Both with an id as text where either has it so, and the other as whole numbers.
+
+    A CSV's ids are whole numbers only while all of them are spelled as such, so nothing is lost.
+    """
+    schema = frame.collect_schema()
+    mixed = [
+        name
+        for name, dtype in saved.id_types.items()
+        if {dtype, schema.get(name)} == {pl.String(), pl.Int64()}
+    ]
+    frame = frame.with_columns(named(name).cast(pl.String) for name in mixed)
+    return frame, replace(saved, id_types=saved.id_types | dict.fromkeys(mixed, pl.String()))
 
 
 def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:

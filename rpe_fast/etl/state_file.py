@@ -83,9 +83,13 @@ class SavedState:
         with self.path.open("rb") as stream:
             file = pq.ParquetFile(stream)
             for group in self._own:
-                yield _carried(file.read_row_group(group.number, use_threads=False))
+                yield self._typed(file.read_row_group(group.number, use_threads=False))
             if not self.height:
-                yield _carried(file.read_row_groups([]))
+                yield self._typed(file.read_row_groups([]))
+
+    def _typed(self, table: Any) -> pl.DataFrame:
+        frame = _carried(table)
+        return frame.with_columns(frame[name].cast(dtype) for name, dtype in self.id_types.items())
 
     def check_options(self, options: Options) -> None:
         """Refuse to carry on with other options than the state was made with."""

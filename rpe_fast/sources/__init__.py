@@ -34,11 +34,13 @@ class Source:
     """Plain scans of Parquet files, the input's own or temporary ones, which live until `close`."""
     paths: list[Path]
     """The local input files, in the order of the frame's rows."""
+    has_csv: bool
+    """Whether the columns' types were found from text."""
     date_orders: dict[str, str]
     """The order of day, month and year in which each CSV column was read, if it needed one."""
 
     def __init__(self, scratch: Path | None) -> None:
-        self.paths, self.date_orders = [], {}
+        self.paths, self.has_csv, self.date_orders = [], False, {}
         self._scratch = scratch
         self._folder: Path | None = None
         self._numbers = itertools.count()
@@ -89,6 +91,7 @@ class Source:
         local = {path: self._seekable(path) for path in self.paths}
         tables = {path: copy for path, copy in local.items() if _format(path, copy) == "csv"}
         converted: dict[Path, list[Path]] = {}
+        self.has_csv = bool(tables)
         if tables:
             from rpe_fast.sources import csv
 

@@ -84,3 +84,28 @@ def test_epochs_that_spell_dates_are_never_read_both_ways(night, tmp_path):
         night(frame[151:])
     with pytest.raises(InputError, match="start a new state"):
         night(frame[151:], time_format="s")
+
+
+@pytest.mark.parametrize(
+    ("name", "nights"),
+    [
+        ("series", [["1", "2"], ["1", "2", "x"], ["1", "2"]]),
+        ("series", [["7"], ["007", "7"], ["007"]]),
+        ("host", [["007", "8", "x"], ["007", "8"], ["8"]]),
+    ],
+)
+@pytest.mark.parametrize("working", [10**9, 30_000])
+def test_csv_ids_may_look_like_numbers_on_some_nights(
+    tmp_path, small_budget, name, nights, working
+):
+    night, days = night_by_night(tmp_path, "csv"), hourly(datetime(2024, 1, 1), 15).iter_slices(120)
+    parts = [
+        pl.DataFrame({name: ids}).join(rows, how="cross")
+        for ids, rows in zip(nights, days, strict=True)
+    ]
+    with small_budget(working):
+        outputs = [(night(part), night(part)) for part in parts]
+    for (output, retried), part in zip(outputs, parts, strict=True):
+        assert_same(output, retried)
+        assert output[name].cast(pl.String).equals(part[name])
+    assert_as_one_run([output for output, _ in outputs], pl.concat(parts))
