@@ -14,10 +14,10 @@ from rpe_fast import metadata, writing
 from rpe_fast.columns import Names
 from rpe_fast.errors import InputError
 from rpe_fast.etl import local
+from rpe_fast.etl.formats import csv_format
 from rpe_fast.etl.memory import parse_size
 from rpe_fast.etl.plan import Outcome, Request
 from rpe_fast.etl.progress import Progress
-from rpe_fast.etl.sink import is_csv
 from rpe_fast.options import Options
 from rpe_fast.sources import Sources
 from rpe_fast.summary import Summary
@@ -100,7 +100,7 @@ def score_file(
 
 def _output_path(destination: str | os.PathLike[str], as_folder: bool) -> Path:
     target = writing.writable_path(destination)
-    if as_folder and is_csv(target):
+    if csv_format(target) and as_folder:
         raise InputError(
             f"a cluster writes a folder of Parquet files, not {destination}: rename it"
         )

@@ -14,11 +14,12 @@ from rpe_fast.columns import Columns, Names, find_columns, listed, named
 from rpe_fast.columns.dates import ORDERS
 from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
+from rpe_fast.etl.formats import csv_format
 from rpe_fast.etl.keys import key_type
 from rpe_fast.etl.memory import Budget
 from rpe_fast.etl.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.etl.rows import Scan
-from rpe_fast.etl.sink import Sink, is_csv
+from rpe_fast.etl.sink import Sink
 from rpe_fast.options import Options
 from rpe_fast.sources import Source, open_source
 from rpe_fast.summary import Tally
@@ -124,7 +125,7 @@ class Plan:
             _check_columns(saved, columns, schema)
         if clash := set(_STATE_COLUMNS) & set(columns.ids):
             raise InputError(f"the state cannot hold an id column named {min(clash)!r}: rename it")
-        if is_csv(request.target):
+        if csv_format(request.target):
             _check_flat(schema)
         step_ticks(request.options.step, columns)
         lifetime = None
@@ -135,7 +136,8 @@ class Plan:
     def sink(self, path: Path, budget: Budget) -> Sink:
         """The output, or a part of it."""
         about = metadata.describe(self.request.preset, self.request.options, self.columns)
-        return Sink(path, self.rows.frame.collect_schema(), about, budget.row_group_out)
+        schema, csv = self.rows.frame.collect_schema(), csv_format(self.request.target)
+        return Sink(path, schema, about, budget.row_group_out, csv)
 
     def check_finished(self, tally: Tally) -> None:
         """Refuse what shows only once all the rows have been read."""

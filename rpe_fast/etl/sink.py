@@ -14,15 +14,11 @@ from queue import SimpleQueue
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from rpe_fast.etl.formats import Csv
 from rpe_fast.etl.memory import size_of
 
 _ROW_GROUP_ROWS = 1 << 17
 _TYPES = "ARROW:schema"
-
-
-def is_csv(path: Path) -> bool:
-    """Whether an output of this name is written as CSV, rather than Parquet."""
-    return path.suffix.lower() == ".csv"
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,7 @@ class Sink:
     schema: pl.Schema
     metadata: dict[str, str]
     group_bytes: int
+    csv: Csv | None = None
 
     @contextlib.contextmanager
     def open(self) -> Iterator[Callable[[pl.DataFrame, pl.DataFrame], None]]:
@@ -56,8 +53,11 @@ class Sink:
     def write(self, rows: pl.LazyFrame, group_rows: int) -> None:
         """Write the whole file."""
         with self.path.open("wb") as file:
-            if is_csv(self.path):
-                rows.sink_csv(file)
+            if self.csv:
+                separator, compression = self.csv
+                rows.sink_csv(
+                    file, separator=separator, compression=compression, check_extension=False
+                )
                 return
             about = self.metadata | self._declared_types(rows)
             # Snappy takes 0.4 times as long as zstd on scored rows, for a file 5% larger.

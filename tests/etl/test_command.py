@@ -5,6 +5,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -70,6 +71,26 @@ def test_an_output_named_csv_is_csv():
     assert score("in.parquet", "-o", "out.csv") == 0
     whole = rpe_fast.score(FLEET)
     assert_same(pl.read_csv("out.csv", schema=whole.schema), whole)
+
+
+@pytest.mark.parametrize(
+    ("name", "separator", "codec"),
+    [("o.csv.gz", ",", "gzip"), ("O.TSV", "\t", None), ("o.1.psv.zst", "|", "zstd")],
+)
+def test_an_output_is_separated_and_compressed_as_its_name_says(name, separator, codec):
+    assert score("in.parquet", "-o", name) == 0
+    with pa.input_stream(name, compression=codec) as stream:
+        text = stream.read()
+    whole = rpe_fast.score(FLEET)
+    assert text.startswith(separator.join(whole.columns).encode())
+    assert_same(pl.read_csv(text, separator=separator, schema=whole.schema), whole)
+
+
+@pytest.mark.parametrize("name", ["o.json", "o.XLSX", "o.csv.bz2", "o.gz", "o.parquet.zip"])
+def test_an_output_named_as_a_format_that_is_not_written_is_refused(name, folder, capsys):
+    assert score("in.parquet", "-o", name) == 2
+    assert "end it in .parquet" in capsys.readouterr().err
+    assert names_in(folder) == ["in.parquet"]
 
 
 def test_no_rows_give_an_empty_output_with_the_right_columns():
