@@ -10,6 +10,7 @@ from rpe_fast.columns.values import trimmed
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
+TIME_OF_DAY = r"(?i)^(?:[01]?\d|2[0-4]):\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?$"
 
 # Month names by their first letters: English, German, French, Spanish, Italian, Portuguese, Dutch.
 _MONTHS = (

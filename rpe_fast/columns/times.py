@@ -190,6 +190,11 @@ def _text_dates(column: pl.Series, time_format: str | None, first_row: int) -> p
 
 
 def _not_a_time(column: pl.Series, position: int, first_row: int) -> InputError:
+    if re.match(dates.TIME_OF_DAY, str(column[position])):
+        return InputError(
+            f"{cell(column, position, first_row)} is a time of day with no date: name a column "
+            "that has the date too with --time, or pass --time '' to take the rows in order"
+        )
     return InputError(
         f"{cell(column, position, first_row)} is not a time like the others: correct or empty it, "
         "give its pattern with --time-format, or pass another column, or '' for none, to --time"

@@ -8,12 +8,38 @@ from collections.abc import Callable
 import polars as pl
 
 from rpe_fast.columns import RESULTS, Columns, Names, find_columns, listed, named
+from rpe_fast.columns.roles import is_pattern
 from rpe_fast.columns.values import is_scorable, numbers
 from rpe_fast.errors import InputError
 
 _FLAG = "is_anomaly"
 _NEEDED = ("residual", "expected", "score", _FLAG)
 _SAMPLE_ROWS = 200
+_WRITTEN_CLOCK = r"^\d\d:\d\d:\d\d\.\d{9}$"
+
+
+def with_written_types(frame: pl.LazyFrame, time: str | None) -> pl.LazyFrame:
+    """A scored CSV with the types that its text does not show: empty results, and times of day."""
+    schema = frame.collect_schema()
+    texts = [name for name in schema if schema[name] == pl.String and not is_pattern(name)]
+    stems = [name.removesuffix(_FLAG) for name in schema if name.endswith(_FLAG)]
+    results = {stem + result for stem in stems for result in _NEEDED}
+    # Beside a date, a time of day is no more than part of the time, unless it is named as that.
+    has_dates = any(dtype in (pl.Date, pl.Datetime) for dtype in schema.values())
+    typed = []
+    for name in texts:
+        if name not in results and has_dates and name != time:
+            continue
+        filled = frame.select(name).drop_nulls().head(1).collect().to_series()
+        if filled.is_empty():
+            if name in results:
+                dtype = pl.Boolean if name.endswith(_FLAG) else pl.Float64
+                typed.append(pl.lit(None, dtype).alias(name))
+        elif filled.str.contains(_WRITTEN_CLOCK).all():
+            clock = pl.col(name).str.to_time("%T%.f", strict=False)
+            if frame.select(clock.count() == pl.col(name).count()).collect().item():
+                typed.append(clock)
+    return frame.with_columns(typed)
 
 
 def scored_columns(
@@ -37,7 +63,8 @@ def scored_columns(
     if not stems:
         raise InputError(_never_scored(source, schema))
     outputs = {stem + result for stem in stems for result in (*RESULTS, "p_value")}
-    inputs = frame.select(named(name) for name in schema if name not in outputs)
+    # Scoring gives no role to a column whose name Polars takes for a pattern.
+    inputs = frame.select(name for name in schema if not (name in outputs or is_pattern(name)))
     if not value:
         value = _scored_values(frame, stems, inputs.collect_schema())
     time_format = saved.time_format if saved and time == saved.time else None
@@ -59,7 +86,9 @@ def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns
         found = find(None)
     except InputError as error:
         found, doubt = find(""), error
-    more = [] if found.time is None else likely_ids(inputs, found, found.time)
+    more = []
+    if found.time is not None and inputs.select(found.time).drop_nulls().head(1).collect().height:
+        more = likely_ids(inputs, found, found.time)
     if doubt and not more:
         raise doubt
     ids = (name for name in inputs.collect_schema() if name in (*found.ids, *more))

@@ -13,7 +13,7 @@ from polars.io.plugins import register_io_source
 
 from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.values import numbers
-from rpe_fast.findings.layout import scored_columns
+from rpe_fast.findings.layout import scored_columns, with_written_types
 from rpe_fast.findings.timeaxis import TimeAxis
 from rpe_fast.kinds import as_lazy
 from rpe_fast.metadata import read_metadata
@@ -155,5 +155,6 @@ def open_scored(
     with open_source(source) as opened:
         record = read_metadata(opened.paths[0]) if opened.paths else None
         saved = Columns.from_dict(record["columns"]) if record else None
-        columns = scored_columns(opened.frame, os.fspath(source), saved, id, time, value)
-        yield Scored(opened.frame, columns, record, opened.paths)
+        frame = with_written_types(opened.frame, time) if opened.has_csv else opened.frame
+        columns = scored_columns(frame, os.fspath(source), saved, id, time, value)
+        yield Scored(frame, columns, record, opened.paths)

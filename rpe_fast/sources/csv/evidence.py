@@ -16,7 +16,6 @@ from rpe_fast.sources.csv.numerals import Numerals
 from rpe_fast.terminal import plain
 
 Conversion = Callable[[pl.Series], pl.Series]
-_TIME_OF_DAY = r"(?i)^(?:[01]?\d|2[0-4]):\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?$"
 _log = logging.getLogger("rpe_fast")
 
 
@@ -56,7 +55,7 @@ class Evidence:
         self.filled = True
         self.numerals.see(text)
         self.boolean = self.boolean and text.str.contains("(?i)^(true|false)$").all()
-        self.time_of_day = self.time_of_day and text.str.contains(_TIME_OF_DAY).all()
+        self.time_of_day = self.time_of_day and text.str.contains(dates.TIME_OF_DAY).all()
         if self.time_of_day and len(self.clocks) < 2:
             self.clocks.update(text.unique().head(2))
         if self.numerals.marks or not text.head(100).str.contains(r"\d\d").all():
