@@ -229,8 +229,17 @@ def _id_candidates(frame: pl.LazyFrame, sample: pl.DataFrame, ticks: pl.Series |
         share = named(text.name).cast(pl.String).approx_n_unique() / pl.len()
         return bool(frame.select(share).collect(engine="streaming").item() <= 0.9)
 
+    def varies(text: pl.Series) -> bool:
+        if text.n_unique() > 1:
+            return True
+        other = named(text.name).cast(pl.String).ne_missing(pl.lit(text[0], pl.String))
+        return bool(frame.select(other.any()).collect(engine="streaming").item())
+
     labels = [text for text in sample if not is_remark(text)]
-    return [text.name for text in labels if recurs(text)] or [t.name for t in labels if shared]
+    labels = [text for text in labels if recurs(text)] or [text for text in labels if shared]
+    if len(labels) > 1:  # A column that is the same in every row tells no series apart.
+        labels = [text for text in labels if varies(text)] or labels
+    return [text.name for text in labels]
 
 
 def _check_time(name: str, schema: pl.Schema) -> None:

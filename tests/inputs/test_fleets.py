@@ -204,3 +204,13 @@ def test_the_summary_counts_every_oddity_and_names_its_series(command, tmp_path)
     text = str(rpe_fast.score_file(tmp_path / "odd.parquet", tmp_path / "out.parquet"))
     assert "3 unscored, with no value (missing), such as in v" in text
     assert "2 rows repeat a timestamp, such as in w" in text
+
+
+def test_a_text_that_never_changes_is_no_rival_for_the_id():
+    rows = pl.int_range(12_000)
+    frame = pl.select(
+        host=pl.format("h{}", rows % 2), site=pl.lit("north"), time=rows // 2, value=rows.sin()
+    )
+    assert rpe_fast.score(frame).equals(rpe_fast.score(frame, id="host"))
+    with pytest.raises(rpe_fast.InputError, match="any of 'host', 'site'"):
+        rpe_fast.score(frame.with_columns(site=pl.when(rows < 11_000).then("site")))
