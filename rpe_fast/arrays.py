@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 from rpe_fast.core import Fleet, advance
 from rpe_fast.errors import InputError
 from rpe_fast.kernels.arrays import Floats
+from rpe_fast.kernels.lanes import LANES
 from rpe_fast.options import Options
+from rpe_fast.threads import run_tasks, thread_count
+
+# Points in one call of the core, so that its other results stay small and in the cache.
+_LEAST_BLOCK, _MOST_BLOCK = 1 << 13, 1 << 18
 
 
 def _as_floats(array: ArrayLike) -> Floats:
@@ -37,7 +42,16 @@ def residuals(
     and where the value is NaN, infinite or masked. `options` are the fields of `Options`.
     """
     chosen, values = Options.from_preset(preset, **options), _as_floats(array)
-    series, length = np.atleast_2d(values).shape
-    fleet = Fleet(np.arange(series + 1) * length, values.reshape(-1))
-    scores, _ = advance(chosen, fleet, threads=threads)
-    return scores.residual.reshape(values.shape)
+    table, threads = np.atleast_2d(values), thread_count(threads)
+    found, length = np.empty(table.shape), table.shape[1]
+    points = min(max(table.size // (4 * threads), _LEAST_BLOCK), _MOST_BLOCK)
+    at_once = LANES * max(points // (LANES * max(length, 1)), 1)
+
+    def score(block: slice) -> None:
+        part = table[block]
+        fleet = Fleet(np.arange(len(part) + 1) * length, part.reshape(-1))
+        found[block] = advance(chosen, fleet, threads=1)[0].residual.reshape(part.shape)
+
+    blocks = [slice(start, start + at_once) for start in range(0, len(table), at_once)]
+    run_tasks(score, blocks, threads)
+    return found.reshape(values.shape)

@@ -69,3 +69,9 @@ def test_an_array_too_small_to_score_keeps_its_shape(shape):
     found = rpe_fast.residuals(np.ones(shape))
     assert found.shape == shape
     assert np.isnan(found).all()
+
+
+def test_an_array_of_several_blocks_gives_each_series_its_own_residuals():
+    values = np.random.default_rng(0).normal(size=(37, 1500))
+    alone = [rpe_fast.residuals(series) for series in values]
+    np.testing.assert_array_equal(rpe_fast.residuals(values, threads=2), alone)
