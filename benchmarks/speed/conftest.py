@@ -1,6 +1,9 @@
-"""Times each case for a point, and closes with the ratios within each group."""
+"""Times each case for a point, and closes with the ratios within each group.
 
-import itertools
+The cases of a group take turns and keep their best time, so that a machine whose speed drifts
+treats them alike.
+"""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -9,21 +12,21 @@ import pytest
 import scipy.linalg  # noqa: F401  (loads the BLAS that plain Numba calls)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-Measure = Callable[..., float]
-_RESULTS = pytest.StashKey[list[tuple[str, str, float]]]()
+Measure = Callable[..., None]
+in_turns = pytest.mark.parametrize("turn", range(5))
+_BEST = pytest.StashKey[dict[str, dict[str, float]]]()
 
 
 @pytest.fixture
 def measure(benchmark: Any, request: pytest.FixtureRequest) -> Measure:
-    """Runs `work` on one BLAS thread, and returns its best nanoseconds a point."""
+    """Runs `work` on one BLAS thread, and keeps its best nanoseconds a point."""
 
-    def run(group: str, name: str, work: Callable[[], Any], points: int, rounds: int = 7) -> float:
+    def run(group: str, name: str, work: Callable[[], Any], points: int, rounds: int = 2) -> None:
         benchmark.group, benchmark.extra_info["points"] = group, points
         with threadpool_limits(1):
-            benchmark.pedantic(work, rounds=rounds, warmup_rounds=1)
-        nanoseconds: float = benchmark.stats["min"] / points * 1e9
-        request.config.stash.setdefault(_RESULTS, []).append((group, name, nanoseconds))
-        return nanoseconds
+            benchmark.pedantic(work, rounds=rounds)
+        best = request.config.stash.setdefault(_BEST, {}).setdefault(group, {})
+        best[name] = min(benchmark.stats["min"] / points * 1e9, best.get(name, float("inf")))
 
     return run
 
@@ -32,8 +35,8 @@ def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> Non
     say = terminalreporter.write_line
     blas = sorted({str(pool.get("architecture")) for pool in threadpool_info()} - {"None"})
     say(f"Compiled for: {numba.config.CPU_NAME or 'this processor'}. BLAS: {', '.join(blas)}.")
-    for group, members in itertools.groupby(config.stash.get(_RESULTS, []), lambda row: row[0]):
-        rows = list(members)
+    for group, best in config.stash.get(_BEST, {}).items():
+        first = next(iter(best.values()))
         say(f"\n| {group} | ns a point | points a second | times the first |\n|---|---|---|---|")
-        for _, name, cost in rows:
-            say(f"| {name} | {cost:,.1f} | {1e9 / cost:,.0f} | {rows[0][2] / cost:.3g} |")
+        for name, cost in best.items():
+            say(f"| {name} | {cost:,.1f} | {1e9 / cost:,.0f} | {first / cost:.3g} |")

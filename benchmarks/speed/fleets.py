@@ -10,7 +10,7 @@ from benchmarks.data import data_folder
 from rpe_fast.synthetic import paper_signal
 
 
-@functools.lru_cache(maxsize=1)
+@functools.cache
 def spiked(series: int, length: int) -> NDArray[np.float64]:
     """The paper's signal, with spikes of its amplitude f on 1% of the points."""
     rng = np.random.default_rng(0)
@@ -20,6 +20,7 @@ def spiked(series: int, length: int) -> NDArray[np.float64]:
     return values + spikes * amplitude
 
 
+@functools.cache
 def smd() -> NDArray[np.float64]:
     """The Server Machine Dataset's series, cut to the length of the shortest."""
     frame = pl.read_parquet(data_folder() / "smd.parquet")

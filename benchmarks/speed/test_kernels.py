@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import rpe_fast
 from benchmarks.baselines.plain_rpe import batched_numpy, plain_numba
 from benchmarks.data import data_folder
-from benchmarks.speed.conftest import Measure
+from benchmarks.speed.conftest import Measure, in_turns
 from benchmarks.speed.fleets import smd, spiked
 
 FLEETS: dict[str, Callable[[], NDArray[np.float64]]] = {
@@ -21,19 +21,20 @@ BASELINES = {"plain-numba": plain_numba, "batched-numpy": batched_numpy}
 SCORERS = {
     f"{preset}-{threads}": (preset, threads) for preset in ("paper", "fleet") for threads in (1, 2)
 }
-BASELINE_POINTS = 500_000  # the baselines take one series at a time, so a sample gives their rate
+BASELINE_POINTS = 100_000  # the baselines take one series at a time, so a sample gives their rate
 
 
 @pytest.mark.parametrize("scorer", [*BASELINES, *SCORERS])
+@in_turns
 @pytest.mark.parametrize("fleet", FLEETS)
-def test_scorers(measure: Measure, fleet: str, scorer: str) -> None:
+def test_scorers(measure: Measure, fleet: str, turn: int, scorer: str) -> None:
     if fleet == "smd" and not data_folder().is_dir():
         pytest.skip("set RPE_FAST_DATA to the folder of the public data sets")
     values = FLEETS[fleet]()
     if scorer in BASELINES:
         sample = values[:: values.size // BASELINE_POINTS].copy()
-        measure(fleet, scorer, lambda: BASELINES[scorer](sample), sample.size, rounds=3)
-        if fleet != "smd":  # whose flat stretches leave the answer open
+        measure(fleet, scorer, lambda: BASELINES[scorer](sample), sample.size)
+        if turn == 0 and fleet != "smd":  # whose flat stretches leave the answer open
             ours = rpe_fast.residuals(sample, "paper")
             np.testing.assert_allclose(BASELINES[scorer](sample), ours, rtol=0, atol=1e-7)
     else:
@@ -42,16 +43,18 @@ def test_scorers(measure: Measure, fleet: str, scorer: str) -> None:
 
 
 @pytest.mark.parametrize("shape", [(1000, 5000), (1000, 50_000), (10_000, 5000), (1, 1_000_000)])
+@in_turns
 @pytest.mark.parametrize("preset", ["paper", "fleet"])
-def test_growth(measure: Measure, preset: str, shape: tuple[int, int]) -> None:
+def test_growth(measure: Measure, preset: str, turn: int, shape: tuple[int, int]) -> None:
     values, name = spiked(*shape), "{:,} x {:,}".format(*shape)
     group = f"growth of {preset}"
-    measure(group, name, lambda: rpe_fast.residuals(values, preset, 1), values.size, rounds=2)
+    measure(group, name, lambda: rpe_fast.residuals(values, preset, 1), values.size, rounds=1)
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.05])
-def test_missing_values(measure: Measure, share: float) -> None:
+@in_turns
+def test_missing_values(measure: Measure, turn: int, share: float) -> None:
     values = spiked(1000, 5000).copy()
     values[np.random.default_rng(0).random(values.shape) < share] = np.nan
     name = f"{share:.1%} missing"
-    measure("fleet with holes", name, lambda: rpe_fast.residuals(values, threads=1), values.size, 3)
+    measure("fleet with holes", name, lambda: rpe_fast.residuals(values, threads=1), values.size)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 import rpe_fast
 from benchmarks.baselines import spectral_residual
-from benchmarks.speed.conftest import Measure
+from benchmarks.speed.conftest import Measure, in_turns
 from benchmarks.speed.fleets import spiked
 
 Floats = NDArray[np.float64]
@@ -74,9 +74,10 @@ PEERS: dict[str, tuple[Callable[[Floats], Callable[[], Any]], int]] = {
 
 
 @pytest.mark.parametrize("peer", PEERS)
-def test_peers(measure: Measure, peer: str) -> None:
+@in_turns
+def test_peers(measure: Measure, turn: int, peer: str) -> None:
     if pl.thread_pool_size() > 1:
         pytest.skip("set POLARS_MAX_THREADS=1")
     set_up, series = PEERS[peer]
     values = spiked(1000, 5000)[:series]
-    measure("peers", peer, set_up(values), values.size, rounds=3)
+    measure("peers", peer, set_up(values), values.size, rounds=1)
