@@ -120,10 +120,14 @@ class _Run:
         self.counter: Counter | None = None
         if options.counter:
             self.counter = Counter(self.values, fleet.times, start.model, start.model_offsets)
+        # In one piece, which the allocator reuses from call to call without new page faults.
+        residual, expected, score = np.empty((3, rows))
+        if self.offsets[-1] < rows:
+            expected.fill(np.nan)
         self.scores = Scores(
-            residual=np.empty(rows),
-            expected=np.empty(rows) if self.offsets[-1] == rows else np.full(rows, np.nan),
-            score=np.empty(rows),
+            residual=residual,
+            expected=expected,
+            score=score,
             is_anomaly=np.empty(rows, np.bool_),
             status=np.empty(rows, np.uint8),
             p_value=None if options.calibration == "robust" else np.full(rows, np.nan),
