@@ -61,24 +61,23 @@ def run_stages(
             drop_outliers(settings.span, settings.outliers, steps, projector)
 
 
-def nanoseconds(work: Callable[[], Any], points: int = SERIES * LENGTH, rounds: int = 7) -> float:
-    return min(timeit.repeat(work, number=1, repeat=rounds)) / points * 1e9
+def nanoseconds(
+    works: dict[str, Callable[[], Any]], points: int, turns: int = 15
+) -> dict[str, float]:
+    """The best time of each for a point. They take turns, so that any drift treats them alike."""
+    times = [[timeit.timeit(work, number=1) for work in works.values()] for _ in range(turns)]
+    return dict(zip(works, np.min(times, axis=0) / points * 1e9, strict=True))
 
 
 def kernel_costs() -> dict[str, float]:
     settings, values = settings_of(PAPER), Vectors(LENGTH + LANES)
     values.array[:LENGTH, 0] = spiked(SERIES, LENGTH)[:LANES].T
     work, points = allocate(settings)[0], LANES * (LENGTH - settings.history)
-    totals = [
-        nanoseconds(
-            functools.partial(
-                run_stages, stages + 1, settings, values, work.trainer, work.projector
-            ),
-            points,
-            rounds=200,
-        )
-        for stages in range(len(KERNEL_STAGES))
-    ]
+    runs: dict[str, Callable[[], Any]] = {
+        stage: functools.partial(run_stages, count, settings, values, work.trainer, work.projector)
+        for count, stage in enumerate(KERNEL_STAGES, 1)
+    }
+    totals = list(nanoseconds(runs, points, turns=1000).values())
     return dict(zip(KERNEL_STAGES, np.diff(totals, prepend=0), strict=True))
 
 
@@ -94,27 +93,36 @@ def main(folder: Path) -> None:
     read = scan.collect().rechunk()
     groups, scored = group_rows(read[["series"]], len(read), times), rpe_fast.score(read)
 
-    def advance(values: Any, order: Any, calibration: str = "robust") -> float:
+    def advance(values: Any, order: Any, calibration: str = "robust") -> Callable[[], Any]:
         options = rpe_fast.Options.from_preset("paper", calibration=calibration)
         fleet = core.Fleet(groups.offsets, values, order=order)
-        return nanoseconds(lambda: core.advance(options, fleet, threads=1))
+        return lambda: core.advance(options, fleet, threads=1)
 
-    kernels, whole = kernel_costs(), advance(values.ravel(), None)
+    runs: dict[str, Callable[[], Any]] = {
+        "read": scan.collect,
+        "group": lambda: group_rows(read[["series"]], len(read), times),
+        "grouped": advance(values.ravel(), None),
+        "interleaved": advance(interleaved, groups.order),
+        "evt": advance(values.ravel(), None, "evt"),
+        "write": lambda: scored.write_parquet(folder / "out", compression="snappy"),
+    }
+    kernels, best = kernel_costs(), nanoseconds(runs, values.size)
+    whole = best["grouped"]
     costs = {
-        "read": nanoseconds(scan.collect),
-        "group": nanoseconds(lambda: group_rows(read[["series"]], len(read), times)),
+        "read": best["read"],
+        "group": best["group"],
         **kernels,
         "scale, verdicts and copying": whole - sum(kernels.values()),
-        "gather and scatter": advance(interleaved, groups.order) - whole,
-        "write": nanoseconds(lambda: scored.write_parquet(folder / "out", compression="snappy")),
+        "gather and scatter": best["interleaved"] - whole,
+        "write": best["write"],
     }
     costs["all"] = sum(costs.values())
-    costs['calibration="evt" adds'] = advance(values.ravel(), None, "evt") - whole
+    costs['calibration="evt" adds'] = best["evt"] - whole
     print_header("stage", "ns a point")
     for stage, cost in costs.items():
         print_row(stage, f"{cost:.1f}")
     square = np.ones((2, 1500, 1500))
-    dgemm = 1 / nanoseconds(lambda: square[0] @ square[1], 2 * 1500**3)
+    dgemm = 1 / nanoseconds({"product": lambda: square[0] @ square[1]}, 2 * 1500**3)["product"]
     rate = FLOPS / whole
     print(f"\n{FLOPS:,.0f} flops a point at {rate:.1f} GFLOP/s: {rate / dgemm:.0%} of DGEMM's rate")
 
