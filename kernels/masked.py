@@ -78,7 +78,9 @@ def project_masked(
     span, kept, keys = settings.span, projector.kept, projector.keys
     known = splat(0.0)
     for i in range(span):
-        kept[i] = where(present(x[i]) & ~((marks[i] == HOLE) & settings.guard), 1.0, 0.0)
+        kept[i] = where(present(x[i]), 1.0, 0.0)
+        if settings.guard:  # without it, the tape has no track of marks
+            kept[i] = where(marks[i] == HOLE, 0.0, kept[i])
         known += kept[i]
     prior = where(known < span, 1.0, 0.0)
     if settings.outliers:
