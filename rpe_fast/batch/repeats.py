@@ -53,6 +53,8 @@ def likely_ids(frame: pl.LazyFrame, columns: Columns, time: str) -> list[str]:
     ][:_MOST_CANDIDATES]
     keys = [*columns.ids, time]
     head = frame.select(named(time)).drop_nulls().head(100_000).collect().to_series()
+    if head.is_empty():
+        return []
     some = head.unique(maintain_order=True).head(_SAMPLE_TIMES)
     sample = (
         frame.select(map(named, keys + others))

@@ -86,9 +86,7 @@ def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns
         found = find(None)
     except InputError as error:
         found, doubt = find(""), error
-    more = []
-    if found.time is not None and inputs.select(found.time).drop_nulls().head(1).collect().height:
-        more = likely_ids(inputs, found, found.time)
+    more = [] if found.time is None else likely_ids(inputs, found, found.time)
     if doubt and not more:
         raise doubt
     ids = (name for name in inputs.collect_schema() if name in (*found.ids, *more))
