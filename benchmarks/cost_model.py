@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 import rpe_fast
 from benchmarks.paper.markdown import print_header, print_row
-from rpe_fast.kernels.lanes import LANES
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
+from rpe_fast.kernels.compiler.lanes import LANES
 
 WINDOWS = (10, 16, 30, 64, 128, 256, 512)
 RANKS = (1, 2, 4, 8, 10, 16, 32)

@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 
 from benchmarks.etl.processes import python
-from rpe_fast.terminal import table
+from rpe_fast.support.terminal import table
 
 _SPIKE_SHARES = (0.0001, 0.01)
 
@@ -23,7 +23,7 @@ def write_fleet(path: Path, series: int, length: int, share: float) -> None:
     import numpy as np
     import polars as pl
 
-    from rpe_fast.synthetic import paper_signal
+    from rpe_fast.demo.synthetic import paper_signal
 
     rng = np.random.default_rng(0)
     values = paper_signal(rng, series, length).T.ravel()

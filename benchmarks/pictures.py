@@ -16,8 +16,8 @@ from playwright.sync_api import Browser, Page
 import rpe_fast
 from benchmarks.browser import chromium
 from rpe_fast.cli import run
-from rpe_fast.synthetic import paper_signal
-from rpe_fast.terminal import counted
+from rpe_fast.demo.synthetic import paper_signal
+from rpe_fast.support.terminal import counted
 
 _FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 # The rows are those of the paper's first figure. The noise is 0.1.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rpe_fast.kernels.jit import inline
+from rpe_fast.kernels.compiler.jit import inline
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

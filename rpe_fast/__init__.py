@@ -8,29 +8,34 @@ from rpe_fast.options import Options
 from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
-    from rpe_fast.arrays import residuals
-    from rpe_fast.detector import Detector
-    from rpe_fast.findings.incidents import events
-    from rpe_fast.findings.plotting import plot
-    from rpe_fast.frames import score
-    from rpe_fast.inspection.table import inspect
-    from rpe_fast.job import score_file
+    from rpe_fast.analysis.findings.events import events
+    from rpe_fast.analysis.findings.plotting import plot
+    from rpe_fast.analysis.inspection.table import inspect
+    from rpe_fast.api.arrays import residuals
+    from rpe_fast.api.detector import Detector, Result
+    from rpe_fast.api.frames import score
+    from rpe_fast.api.job import score_file
+    from rpe_fast.batch.summary import Summary
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
-    "Detector": "detector",
-    "events": "findings.incidents",
-    "inspect": "inspection.table",
-    "plot": "findings.plotting",
-    "residuals": "arrays",
-    "score": "frames",
-    "score_file": "job",
+    "Detector": "api.detector",
+    "Result": "api.detector",
+    "Summary": "batch.summary",
+    "events": "analysis.findings.events",
+    "inspect": "analysis.inspection.table",
+    "plot": "analysis.findings.plotting",
+    "residuals": "api.arrays",
+    "score": "api.frames",
+    "score_file": "api.job",
 }
 
 __all__ = [
     "Detector",
     "InputError",
     "Options",
+    "Result",
+    "Summary",
     "__version__",
     "events",
     "inspect",

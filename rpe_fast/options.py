@@ -1,10 +1,11 @@
 """The one validated configuration, and the presets that fill it."""
 
 import difflib
+import logging
 import math
 import numbers
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from rpe_fast.errors import InputError
@@ -13,6 +14,7 @@ MAX_WINDOW = 512
 MAX_HISTORY = 100_000
 _MAX_ELEMENTS = 3_000_000
 _MAX_COUNT = 10**15
+_log = logging.getLogger("rpe_fast")
 
 
 def _option(
@@ -22,10 +24,14 @@ def _option(
     *,
     between: tuple[float, float] | None = None,
     choices: tuple[str, ...] | None = None,
+    output: bool = False,
 ) -> Any:
-    """A field with what its check and its command-line flag need to know."""
+    """A field with what its check and its command-line flag need to know.
+
+    An `output` option shapes only the result columns, so it may change while a state carries on.
+    """
     metadata = {"kind": kind, "help": help, "between": between, "choices": choices}
-    return field(default=default, metadata=metadata)
+    return field(default=default, metadata=metadata | {"output": output})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +98,11 @@ class Options:
         float,
         "Flag rows whose score is over this; lower it to flag more.",
         between=(0, math.inf),
+        output=True,
     )
-    direction: str = _option("both", str, "Which deviations count.", choices=("both", "up", "down"))
+    direction: str = _option(
+        "both", str, "Which deviations count.", choices=("both", "up", "down"), output=True
+    )
     counter: bool = _option(False, bool, "Values are running totals: score their rate.")
     step: str = _option(
         "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
@@ -135,11 +144,8 @@ class Options:
         """
         if not isinstance(preset, str) or preset not in PRESETS:
             raise InputError(f"unknown preset {preset!r}: choose one of {', '.join(PRESETS)}")
+        _check_names(changes)
         known = {option.name: option for option in fields(cls)}
-        for name in changes.keys() - known.keys():
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
-            raise InputError(f"unknown option {name!r}: {hint}")
         base = cls().as_dict() | PRESETS[preset]
         window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
         base.update(_room_for(window, base, preset == "paper"))
@@ -149,6 +155,53 @@ class Options:
         """The fields as plain values, ready for JSON or for `Options(**...)`."""
         return asdict(self)
 
+
+def model_options(options: Options) -> dict[str, Any]:
+    """The options that shape what a series learns, which a state therefore holds to."""
+    names = [option.name for option in fields(options) if not option.metadata["output"]]
+    return {name: getattr(options, name) for name in names}
+
+
+def choose_options(
+    preset: str, options: Options | None, changes: Mapping[str, Any]
+) -> tuple[str, Options]:
+    """The preset's name and the options in force, from the arguments of a public function."""
+    if options is None:
+        chosen = Options.from_preset(preset, **changes)
+    elif not isinstance(options, Options):
+        raise InputError(f"options must be an rpe_fast.Options, not {type(options).__name__}")
+    else:
+        nearest = "fleet" if options.context else "paper"
+        if preset not in ("fleet", nearest):
+            raise InputError(f"options replaces the preset: leave out preset={preset!r}")
+        _check_names(changes)
+        preset = nearest
+        chosen = replace(options, **changes)
+    for name, (has_effect, condition) in _CONDITIONS.items():
+        changed = name in changes and changes[name] != getattr(Options.from_preset(preset), name)
+        if changed and not has_effect(chosen):
+            _log.warning("%s (%s) has no effect %s.", name, flag(name), condition)
+    return preset, chosen
+
+
+def _check_names(changes: Mapping[str, Any]) -> None:
+    known = [option.name for option in fields(Options)]
+    for name in changes.keys() - set(known):
+        close = difflib.get_close_matches(name, known, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+        raise InputError(f"unknown option {name!r}: {hint}")
+
+
+# The options that depend on another: when each has an effect, and how to say that it has none.
+_CONDITIONS: dict[str, tuple[Callable[[Options], bool], str]] = {
+    "max_rank": (lambda options: options.rank is None, "with --rank"),
+    "rank_rule": (lambda options: options.rank is None, "with --rank"),
+    "repair_rule": (lambda options: options.repair, "without --repair"),
+    "max_repair_run": (
+        lambda options: options.repair or options.calibration != "robust",
+        "without --repair or --calibration",
+    ),
+}
 
 PRESETS: dict[str, dict[str, Any]] = {
     "fleet": {

@@ -1,7 +1,15 @@
+import contextlib
+import json
+from types import SimpleNamespace
+
+import polars as pl
 import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.data import data_folder as find_data_folder
+from rpe_fast.cli import run
+from rpe_fast.pipeline import scoring
+from rpe_fast.support.memory import Budget
 
 # The first example of a test may have to compile a kernel.
 settings.register_profile(
@@ -20,3 +28,63 @@ def data_folder():
     if not folder.is_dir():
         pytest.skip(f"the public data sets are not in {folder}: set RPE_FAST_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_budget():
+    """Within this, a run has so few bytes that a small fleet takes a huge one's paths."""
+
+    @contextlib.contextmanager
+    def within(working):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Budget, "within", lambda *_: Budget(working))
+            patch.setattr(Budget, "row_group_in", 1_000_000)
+            patch.setattr(Budget, "row_group_out", 1_000_000)
+            patch.setattr(scoring, "BATCH_ROWS", 500)
+            yield
+
+    return within
+
+
+@pytest.fixture
+def command(tmp_path_factory, capsys):
+    """Run `rpe-fast score`, and return its status, messages, summary and output."""
+    output = tmp_path_factory.mktemp("output") / "scored.parquet"
+
+    def score(*arguments):
+        output.unlink(missing_ok=True)
+        status = run(["score", *map(str, arguments), "-o", str(output), "--json"])
+        printed = capsys.readouterr()
+        assert output.exists() == (status == 0)
+        return SimpleNamespace(
+            status=status,
+            errors=printed.err,
+            summary=None if status else json.loads(printed.out),
+            frame=None if status else pl.read_parquet(output),
+        )
+
+    return score
+
+
+@pytest.fixture
+def scored(command):
+    """The output of a command that must succeed."""
+
+    def frame(*arguments):
+        result = command(*arguments)
+        assert result.status == 0, result.errors
+        return result.frame
+
+    return frame
+
+
+@pytest.fixture
+def refused(command):
+    """The message of a command that must be refused."""
+
+    def message(*arguments):
+        result = command(*arguments)
+        assert result.status == 2, result.errors
+        return result.errors
+
+    return message

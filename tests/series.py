@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 
 def spiky(rng, length):

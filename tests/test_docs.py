@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import rpe_fast
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import rpe_fast
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 ROOT = Path(__file__).resolve().parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]

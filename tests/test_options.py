@@ -75,3 +75,19 @@ def test_an_array_of_several_blocks_gives_each_series_its_own_residuals():
     values = np.random.default_rng(0).normal(size=(37, 1500))
     alone = [rpe_fast.residuals(series) for series in values]
     np.testing.assert_array_equal(rpe_fast.residuals(values, threads=2), alone)
+
+
+def test_the_public_functions_take_options_whole():
+    values = np.random.default_rng(0).normal(size=400)
+    options = Options.from_preset("fleet", window=20)
+    by_keyword = rpe_fast.residuals(values, window=20, max_outliers=2)
+    whole = rpe_fast.residuals(values, options=options, max_outliers=2)
+    np.testing.assert_array_equal(whole, by_keyword)
+    assert rpe_fast.Detector(options=options).options == options
+    with pytest.raises(InputError, match="replaces the preset"):
+        rpe_fast.residuals(values, "paper", options=options)
+
+
+def test_an_option_that_does_nothing_says_so(caplog):
+    rpe_fast.residuals(np.ones(5), "paper", repair_rule="spread")
+    assert "--repair-rule) has no effect without --repair" in caplog.text

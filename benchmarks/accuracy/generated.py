@@ -10,7 +10,7 @@ from benchmarks.max_f1 import accuracy_by_series
 from benchmarks.scenarios import generate
 from rpe_fast import Options
 from rpe_fast.core import Fleet, advance
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 OFFSET = 50.0
 Shape = tuple[int, int]

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 SCHEMA = pl.Schema({"series": pl.String(), "timestamp": pl.Datetime("us"), "value": pl.Float64()})
 _BATCH_ROWS = 1 << 20

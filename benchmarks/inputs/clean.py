@@ -14,8 +14,8 @@ import polars as pl
 import rpe_fast
 from benchmarks.speed.fleets import spiked
 from rpe_fast import core
-from rpe_fast.batch import STATUS
-from rpe_fast.batch.grouping import group_rows
+from rpe_fast.batch.scoring import STATUS
+from rpe_fast.columns.grouping import group_rows
 
 
 def clean_fleet(series: int, length: int) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 
 import rpe_fast
 from benchmarks.paper.markdown import print_header, print_row
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 SERIES, LENGTH = 1000, 1000
 RATES = (0.01, 0.001)

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from benchmarks.data import data_folder
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.demo.synthetic import paper_signal
 
 
 @functools.cache

@@ -19,18 +19,18 @@ import rpe_fast
 from benchmarks.paper.markdown import print_header, print_row
 from benchmarks.speed.fleets import spiked
 from rpe_fast import core
-from rpe_fast.batch.grouping import group_rows
 from rpe_fast.columns import fresh_categorical
-from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.lanes import LANES, Vectors, largest, splat, view
-from rpe_fast.kernels.outliers import drop_outliers
-from rpe_fast.kernels.projection import project_plainly
-from rpe_fast.kernels.projector import prepare
-from rpe_fast.kernels.settings import Settings
-from rpe_fast.kernels.subspace import top_subspace
-from rpe_fast.kernels.training import training_gram, trim
-from rpe_fast.kernels.workspace import Projector, Trainer, allocate
-from rpe_fast.model import settings_of
+from rpe_fast.columns.grouping import group_rows
+from rpe_fast.core.model import settings_of
+from rpe_fast.kernels.compiler.jit import kernel
+from rpe_fast.kernels.compiler.lanes import LANES, Vectors, largest, splat, view
+from rpe_fast.kernels.fit.subspace import top_subspace
+from rpe_fast.kernels.fit.training import training_gram, trim
+from rpe_fast.kernels.memory.settings import Settings
+from rpe_fast.kernels.memory.workspace import Projector, Trainer, allocate
+from rpe_fast.kernels.projection.closed_form import project_plainly
+from rpe_fast.kernels.projection.outliers import drop_outliers
+from rpe_fast.kernels.projection.projector import prepare
 
 SERIES, LENGTH = 1000, 5000
 PAPER = rpe_fast.Options.from_preset("paper")

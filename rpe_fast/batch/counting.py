@@ -7,16 +7,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rpe_fast import core
-from rpe_fast.batch.grouping import Groups
 from rpe_fast.batch.repeats import CROWDED
+from rpe_fast.batch.summary import EXAMPLES, Tally
+from rpe_fast.columns.grouping import Groups
 from rpe_fast.kernels import status
 from rpe_fast.kernels.arrays import Ints
-from rpe_fast.summary import EXAMPLES, Tally
 
 _EXAMPLE_ROWS = 1 << 12
 
 
-def tally_joints(keys: pl.DataFrame, repeats: Ints) -> Tally:
+def tally_continuity(keys: pl.DataFrame, repeats: Ints) -> Tally:
     """The count of series whose first row repeats their last time in an earlier batch."""
     if not repeats.size:
         return Tally()

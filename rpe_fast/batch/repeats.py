@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns, listed, named
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options
-from rpe_fast.summary import Tally
 
 CROWDED = 0.4
 """A series is crowded where at least this share of its rows repeat a timestamp."""

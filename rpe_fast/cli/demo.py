@@ -5,16 +5,16 @@ from pathlib import Path
 import click
 import polars as pl
 
-from rpe_fast import writing
-from rpe_fast.demo import SHORTEST, outcome, planted_fleet
+from rpe_fast.analysis.findings.events import Search, rank
+from rpe_fast.analysis.findings.scored import open_scored
+from rpe_fast.analysis.findings.wording import events_text
+from rpe_fast.analysis.report.page import require_report_extra, write_report
+from rpe_fast.api.frames import score
+from rpe_fast.api.job import score_file
+from rpe_fast.demo.fleet import SHORTEST, outcome, planted_fleet
 from rpe_fast.errors import InputError
-from rpe_fast.findings.incidents import Search, rank
-from rpe_fast.findings.scored import open_scored
-from rpe_fast.findings.wording import events_text
-from rpe_fast.frames import score
-from rpe_fast.job import score_file
-from rpe_fast.report.page import require_report_extra, write_report
-from rpe_fast.terminal import counted, plain
+from rpe_fast.io import writing
+from rpe_fast.support.terminal import counted, plain
 
 _TOP_EVENTS = 10
 _MOST_ROWS = 50_000_000

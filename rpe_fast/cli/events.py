@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from rpe_fast import writing
+from rpe_fast.analysis.findings.events import DEFAULT_GAP, Search, rank
+from rpe_fast.analysis.findings.scored import open_scored
+from rpe_fast.analysis.findings.wording import events_text, headline
 from rpe_fast.cli.flags import column_flags, given
 from rpe_fast.cli.json_text import json_text
 from rpe_fast.errors import InputError
-from rpe_fast.findings.incidents import DEFAULT_GAP, Search, rank
-from rpe_fast.findings.scored import open_scored
-from rpe_fast.findings.wording import events_text, headline
-from rpe_fast.terminal import counted, plain
+from rpe_fast.io import writing
+from rpe_fast.support.terminal import counted, plain
 
 FOUND = 3
 _TABLE_ROWS = 20

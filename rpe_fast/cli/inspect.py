@@ -21,9 +21,9 @@ def command(inputs: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     Fits the latest values of each series in INPUT as `score` would with the same options, and says
     whether there is structure for RPE to use.
     """
+    from rpe_fast.analysis.inspection.table import inspect
+    from rpe_fast.analysis.inspection.wording import inspection_text
     from rpe_fast.cli.json_text import json_text
-    from rpe_fast.inspection.table import inspect
-    from rpe_fast.inspection.wording import inspection_text
 
     model = {name: flags[name] for name in ("preset", *(field.name for field in fields(Options)))}
     options = Options.from_preset(**given(model))

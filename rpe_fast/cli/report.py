@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from rpe_fast import writing
+from rpe_fast.analysis.findings.wording import headline, quiet_advice
+from rpe_fast.analysis.report.page import require_report_extra, write_report
 from rpe_fast.cli.events import search_flags, searching
-from rpe_fast.findings.wording import headline, quiet_advice
-from rpe_fast.report.page import require_report_extra, write_report
-from rpe_fast.terminal import plain
+from rpe_fast.io import writing
+from rpe_fast.support.terminal import plain
 
 
 @click.command("report")

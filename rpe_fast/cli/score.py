@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags, threads_flag
-from rpe_fast.threads import thread_count
+from rpe_fast.support.threads import thread_count
 
 
 @click.command("score")
@@ -36,7 +36,7 @@ def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **
     if flags["threads"] and "polars" not in sys.modules:
         # Polars sizes its pool once, on import.
         os.environ.setdefault("POLARS_MAX_THREADS", str(thread_count(flags["threads"])))
-    from rpe_fast.job import score_file
+    from rpe_fast.api.job import score_file
 
     summary = score_file(list(inputs), output, progress=not quiet, **given(flags))
     click.echo(json.dumps(summary.as_dict()) if as_json else summary)

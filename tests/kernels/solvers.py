@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.l1 import l1_fit, scratch_size
+from rpe_fast.kernels.compiler.jit import kernel
+from rpe_fast.kernels.linalg.l1 import l1_fit, scratch_size
 
 _l1_fit = kernel(l1_fit)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rpe_fast.kernels.lanes import Vectors
+from rpe_fast.kernels.compiler.lanes import Vectors
 
 
 def table(lanes, spare=0):

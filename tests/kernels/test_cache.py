@@ -19,8 +19,8 @@ logging.basicConfig(level=logging.INFO)
 print(first(np.ones(3)), second(np.ones(3)))
 """
 PROBE = """
-from rpe_fast.kernels.callee import weight
-from rpe_fast.kernels.jit import kernel
+from rpe_fast.kernels.linalg.callee import weight
+from rpe_fast.kernels.compiler.jit import kernel
 
 @kernel
 def first(values):
@@ -31,7 +31,7 @@ def second(values):
     return values[1] + weight()
 """
 CALLEE = """
-from rpe_fast.kernels.jit import stage
+from rpe_fast.kernels.compiler.jit import stage
 
 @stage
 def weight():
@@ -44,7 +44,7 @@ def kernels(tmp_path):
     folder, skipped = tmp_path / "rpe_fast", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(rpe_fast.__file__).parent, folder, ignore=skipped)
     (folder / "kernels/probe.py").write_text(PROBE)
-    (folder / "kernels/callee.py").write_text(CALLEE.format(2.0))
+    (folder / "kernels/linalg/callee.py").write_text(CALLEE.format(2.0))
     return folder / "kernels"
 
 
@@ -75,13 +75,13 @@ def test_processes_that_race_on_an_empty_cache_fill_it(kernels):
     assert run(kernels) == ("2.0 3.0\n", "")
 
 
-def test_a_damaged_cache_and_an_edited_callee_are_compiled_again(kernels):
+def test_a_damaged_cache_and_an_edited_nested_callee_are_compiled_again(kernels):
     run(kernels)
     for path in (kernels / "__pycache__").glob("*.compiled"):
         path.write_bytes(path.read_bytes()[:-100])
     printed, said = run(kernels)
     assert (printed, said.count("Compiling")) == ("2.0 3.0\n", 1)
-    (kernels / "callee.py").write_text(CALLEE.format(5.0))
+    (kernels / "linalg/callee.py").write_text(CALLEE.format(5.0))
     assert run(kernels)[0] == "5.0 6.0\n"
 
 

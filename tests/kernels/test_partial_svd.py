@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rpe_fast import Options
-from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.lanes import LANES, splat
-from rpe_fast.kernels.subspace import top_subspace
-from rpe_fast.kernels.workspace import allocate
-from rpe_fast.model import settings_of
-from rpe_fast.subspace import fit_subspace
-from rpe_fast.synthetic import paper_signal
+from rpe_fast.core.model import settings_of
+from rpe_fast.core.subspace import fit_subspace
+from rpe_fast.demo.synthetic import paper_signal
+from rpe_fast.kernels.compiler.jit import kernel
+from rpe_fast.kernels.compiler.lanes import LANES, splat
+from rpe_fast.kernels.fit.subspace import top_subspace
+from rpe_fast.kernels.memory.workspace import allocate
 from tests.kernels.tables import lanes_of
 
 

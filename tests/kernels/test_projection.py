@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rpe_fast import Options
-from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.lanes import LANES, Vectors, splat, view
-from rpe_fast.kernels.masked import project_masked
-from rpe_fast.kernels.projection import project
-from rpe_fast.kernels.projector import prepare
-from rpe_fast.kernels.workspace import RANK, allocate
-from rpe_fast.model import settings_of
+from rpe_fast.core.model import settings_of
+from rpe_fast.kernels.compiler.jit import kernel
+from rpe_fast.kernels.compiler.lanes import LANES, Vectors, splat, view
+from rpe_fast.kernels.memory.workspace import RANK, allocate
+from rpe_fast.kernels.projection.closed_form import project
+from rpe_fast.kernels.projection.masked import project_masked
+from rpe_fast.kernels.projection.projector import prepare
 from tests.kernels.tables import lanes_of, table
 
 STEPS = 5

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rpe_fast.kernels.hankel import LAGS_AT_ONCE, hankel_gram
-from rpe_fast.kernels.jit import kernel
-from rpe_fast.kernels.lanes import LANES, Vectors, as_number, bits_of, registers, splat
-from rpe_fast.kernels.quantiles import cut_at, median
-from rpe_fast.kernels.selection import (
+from rpe_fast.kernels.compiler.jit import kernel
+from rpe_fast.kernels.compiler.lanes import LANES, Vectors, as_number, bits_of, registers, splat
+from rpe_fast.kernels.linalg.hankel import LAGS_AT_ONCE, hankel_gram
+from rpe_fast.kernels.linalg.quantiles import cut_at, median
+from rpe_fast.kernels.linalg.selection import (
     finish_picks,
     key_error,
     key_index,
@@ -19,7 +19,7 @@ from rpe_fast.kernels.selection import (
     start_picks,
     tag_mask,
 )
-from rpe_fast.kernels.solve import eliminate, inverse_form, substitute_back
+from rpe_fast.kernels.linalg.solve import eliminate, inverse_form, substitute_back
 from tests.kernels.tables import lanes_of, table
 
 seeds = st.integers(0, 2**32)

@@ -1,0 +1,1 @@
+"""From a series' history to a basis."""

@@ -1,0 +1,1 @@
+"""Linear algebra and order statistics, in each lane at once."""

@@ -1,0 +1,1 @@
+"""The loop over series and steps, which calls every other part."""

@@ -1,0 +1,118 @@
+"""The one core operation: advance these series' states by these values.
+
+Eight series ride in the lanes. Each round takes every lane up to its next fit, so their fits fall
+together, and a lane whose series has ended takes the next from the queue.
+"""
+
+from typing import NamedTuple
+
+from rpe_fast.kernels.arrays import Floats, Ints
+from rpe_fast.kernels.compiler.jit import inline, kernel
+from rpe_fast.kernels.compiler.lanes import LANES, Vectors, get, put, splat, view
+from rpe_fast.kernels.loop.feed import Rows, give, take
+from rpe_fast.kernels.loop.rounds import score_round
+from rpe_fast.kernels.memory.records import NAN, clear, held_steps, load, save
+from rpe_fast.kernels.memory.settings import MOST_STEPS, Settings
+from rpe_fast.kernels.memory.workspace import (
+    END,
+    MEMORY_SIZE,
+    PLACE,
+    SERIES,
+    UNTIL_FIT,
+    WAITED,
+    Extras,
+    Workspace,
+)
+
+
+class Records(NamedTuple):
+    """Each series' state before and after, ragged. No offsets means none given, or none wanted."""
+
+    old: Floats
+    old_offsets: Ints
+    new: Floats
+    new_offsets: Ints
+
+
+@inline
+def _slide(track: Vectors, lane: int, held: int, distance: int) -> None:
+    """Move the `held` entries before `track[0]` of one lane later by `distance`."""
+    for i in range(-1, -held - 1, -1):
+        put(track, i + distance, lane, get(track, i, lane))
+        put(track, i, lane, NAN)
+
+
+@inline
+def _rewind(settings: Settings, work: Workspace, head: int) -> None:
+    """Move the history to the start of the tape; from a head of 0, blank it."""
+    for track in range(settings.tracks):
+        for i in range(settings.history):
+            work.tape[track, i] = (
+                work.tape[track, head - settings.history + i] if head else splat(NAN)
+            )
+
+
+@kernel
+def advance_series(
+    settings: Settings,
+    queue: Ints,
+    offsets: Ints,
+    rows: Rows,
+    records: Records,
+    work: Workspace,
+    extras: Extras | None,
+) -> None:
+    """Score the series in `queue`, whose rows lie at the places that `offsets` gives."""
+    model, cursors, tape, taken = work.model, work.cursors, work.tape, work.block.steps
+    for i in range(MEMORY_SIZE):
+        model.memory[i] = splat(0.0)
+    for lane in range(LANES):
+        cursors[lane, SERIES] = -1
+    _rewind(settings, work, 0)
+    head, queued, loaded = settings.history, 0, False
+    while True:
+        steps = -1
+        for lane in range(LANES):
+            if cursors[lane, SERIES] < 0 and queued < queue.size:
+                series, queued = queue[queued], queued + 1
+                cursors[lane, SERIES], cursors[lane, WAITED] = series, 0
+                cursors[lane, PLACE], cursors[lane, END] = offsets[series], offsets[series + 1]
+                put(model.memory, UNTIL_FIT, lane, -1.0)
+                starts = records.old_offsets
+                if starts.size and starts[series] < starts[series + 1]:
+                    load(settings, records.old, starts[series], lane, model, view(tape, 0, head))
+                    loaded = True
+            own = -1
+            if cursors[lane, SERIES] >= 0:
+                own = take(settings, rows, cursors, lane, model.memory, view(tape, 0, head))
+            put(taken, 0, lane, max(own, 0))
+            steps = max(steps, own)
+        if steps < 0:
+            return
+        for lane in range(LANES):
+            for step in range(int(get(taken, 0, lane)), steps):
+                put(tape, head + step, lane, NAN)
+        for track in range(1, settings.tracks):
+            for step in range(steps):
+                tape[track, head + step] = splat(NAN)
+
+        loaded &= not score_round(settings, head, steps, loaded, work, extras)
+
+        for lane in range(LANES):
+            series, own = cursors[lane, SERIES], int(get(taken, 0, lane))
+            if series < 0:
+                continue
+            give(settings, rows, cursors, lane, model.memory, work.block)
+            now = view(tape, 0, head + own)
+            if cursors[lane, PLACE] == cursors[lane, END]:
+                if records.new_offsets.size:
+                    save(settings, records.new, records.new_offsets[series], lane, model, now)
+                clear(settings, lane, model, now)
+                cursors[lane, SERIES] = -1
+            elif own < steps:
+                for track in range(settings.tracks):
+                    _slide(view(now, track), lane, held_steps(settings, model, lane), steps - own)
+        head += steps
+        if head + MOST_STEPS > work.tape_length:
+            _rewind(settings, work, head)
+            head = settings.history

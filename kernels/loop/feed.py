@@ -1,0 +1,124 @@
+"""Rows onto the tape, and results back to the rows.
+
+A row takes one step, after as many empty steps as the clock found absent before it. A row that
+repeats a timestamp takes none: it is judged against the step that it repeats.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rpe_fast.kernels.arrays import Floats, Ints, Positions, Skips, row_at
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import Vectors, get, put
+from rpe_fast.kernels.memory.records import NAN
+from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, LARGEST_VALUE, MOST_STEPS, Settings
+from rpe_fast.kernels.memory.workspace import (
+    END,
+    LAST_EXPECTED,
+    LAST_SCALE,
+    PLACE,
+    ROUND_PLACE,
+    ROUND_WAITED,
+    ROWS,
+    STEPS,
+    UNTIL_FIT,
+    VALUES,
+    WAITED,
+    Block,
+)
+
+
+class Rows(NamedTuple):
+    """The rows of a fleet. `order` leads from a place in grouped order to a row of the others."""
+
+    order: Positions
+    values: Floats
+    skips: Skips  # by place: absent steps before the row, or -1 for a repeat; empty for none
+    first_place: int  # the one that `skips` starts at
+    expected: Floats
+    score: Floats
+
+
+@inline
+def _skip(rows: Rows, place: int) -> int:
+    return int(rows.skips[np.uint64(place - rows.first_place)]) if rows.skips.size else 0
+
+
+@inline
+def _clipped(value: float) -> float:
+    if abs(value) <= LARGEST_VALUE:
+        return value
+    return math.copysign(LARGEST_VALUE, value) if math.isfinite(value) else NAN
+
+
+@inline
+def _warmed_up(settings: Settings, seen: float, values: float, steps: float) -> bool:
+    """The warm-up ends after `warmup` rows, or later if fewer than half of them had a value."""
+    return seen >= settings.warmup and 2 * values >= settings.warmup and steps >= settings.window
+
+
+@stage
+def take(
+    settings: Settings, rows: Rows, cursors: Ints, lane: int, memory: Vectors, now: Vectors
+) -> int:
+    """Put a lane's next steps on the tape, up to its next fit. Returns how many."""
+    place, end, waited = cursors[lane, PLACE], cursors[lane, END], cursors[lane, WAITED]
+    cursors[lane, ROUND_PLACE], cursors[lane, ROUND_WAITED] = place, waited
+    until_fit = int(get(memory, UNTIL_FIT, lane))
+    limit = min(until_fit if until_fit > 0 else settings.retrain_every, MOST_STEPS)
+    warming, steps = until_fit < 0, 0
+    if not warming:
+        while steps < min(limit, end - place) and _skip(rows, place + steps) == 0:
+            put(now, steps, lane, _clipped(rows.values[row_at(rows.order, place + steps)]))
+            steps += 1
+        place += steps
+
+    seen, values = get(memory, ROWS, lane), get(memory, VALUES, lane)
+    while place < end and steps < (MOST_STEPS if warming else limit):
+        skip = _skip(rows, place)
+        if waited < skip:
+            put(now, steps, lane, NAN)
+            steps, waited = steps + 1, waited + 1
+            continue
+        value = _clipped(rows.values[row_at(rows.order, place)])
+        if skip >= 0:
+            put(now, steps, lane, value)
+            steps += 1
+        place, waited = place + 1, 0
+        if warming:
+            seen, values = seen + 1, values + (skip >= 0 and not math.isnan(value))
+            if _warmed_up(settings, seen, values, get(memory, STEPS, lane) + steps):
+                break
+    put(memory, ROWS, lane, seen)
+    put(memory, VALUES, lane, values)
+    cursors[lane, PLACE], cursors[lane, WAITED] = place, waited
+    return steps
+
+
+@stage
+def give(
+    settings: Settings, rows: Rows, cursors: Ints, lane: int, memory: Vectors, block: Block
+) -> None:
+    """Write the results of a lane's round to its rows, and count its steps."""
+    step, steps = -1 - cursors[lane, ROUND_WAITED], get(block.steps, 0, lane)
+    expected, scale = get(memory, LAST_EXPECTED, lane), get(memory, LAST_SCALE, lane)
+    for place in range(cursors[lane, ROUND_PLACE], cursors[lane, PLACE]):
+        row, skip = row_at(rows.order, place), _skip(rows, place)
+        if skip >= 0:
+            step += skip + 1
+            expected, scale = get(block.expected, step, lane), get(block.scale, step, lane)
+            score = get(block.score, step, lane)
+        else:
+            score = min(abs(rows.values[row] - expected) / scale, HIGHEST_SCORE)
+        rows.expected[row], rows.score[row] = expected, score
+    put(memory, LAST_EXPECTED, lane, expected)
+    put(memory, LAST_SCALE, lane, 0.0 if math.isnan(expected) else scale)
+
+    total, until_fit = get(memory, STEPS, lane) + steps, get(memory, UNTIL_FIT, lane)
+    put(memory, STEPS, lane, total)
+    if until_fit >= 0:
+        put(memory, UNTIL_FIT, lane, until_fit - steps)
+    elif _warmed_up(settings, get(memory, ROWS, lane), get(memory, VALUES, lane), total):
+        put(memory, UNTIL_FIT, lane, 0.0)

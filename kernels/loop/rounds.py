@@ -1,0 +1,157 @@
+"""One round of Algorithm 1 in every lane: refit where it is due, then score a block of steps."""
+
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import (
+    Mask,
+    Vec,
+    Vectors,
+    anywhere,
+    largest,
+    minimum,
+    present,
+    splat,
+    sqrt,
+    view,
+    where,
+)
+from rpe_fast.kernels.fit.refit import fit
+from rpe_fast.kernels.fit.training import REACH
+from rpe_fast.kernels.loop.steps import score_steps
+from rpe_fast.kernels.memory.settings import MOST_STEPS, Settings
+from rpe_fast.kernels.memory.workspace import (
+    ERRORS,
+    FITTED_ON,
+    LEVEL,
+    MAGNITUDE,
+    NOISE,
+    RANK,
+    SEEN,
+    SET_ASIDE,
+    STEPS,
+    UNTIL_FIT,
+    Extras,
+    Workspace,
+)
+from rpe_fast.kernels.projection.closed_form import project
+from rpe_fast.kernels.projection.estimate import estimate
+from rpe_fast.kernels.projection.projector import least_leverage, prepare
+from rpe_fast.kernels.repair.by_percentile import renew_limit
+from rpe_fast.kernels.score.context import start_context
+from rpe_fast.kernels.score.scale import reseed
+
+NAN = float("nan")
+
+
+@inline
+def _seed_errors(
+    settings: Settings, head: int, count: int, first: Mask, work: Workspace, extras: Extras | None
+) -> None:
+    """Put the training points' own |residuals| on the tape of the lanes that had a first fit."""
+    window, x, level = settings.window, work.block.centred, work.model.memory[LEVEL]
+    held = minimum(work.model.memory[STEPS], settings.history)
+    for back in range(largest(where(first, held, 0.0)), window - 1, -1):
+        for i in range(window):
+            x[i] = work.tape[SEEN, head - back + i] - level
+        wanted, newest = first & (held >= back), head - back + window - 1
+        project(settings, x, 1, count, work.projector)
+        value, _ = estimate(
+            settings, x, x, splat(-1.0), 0, count, wanted, work.model, work.projector, extras
+        )
+        work.tape[ERRORS, newest] = where(
+            wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest]
+        )
+
+
+@inline
+def _column_count(memory: Vectors) -> int:
+    """Even, and never 0: with no product at all, a NaN in a window would go unnoticed."""
+    count: int = max((largest(memory[RANK]) + 1) & ~1, 2)
+    return count
+
+
+@stage
+def _refit(
+    settings: Settings, head: int, due: Mask, afresh: Mask, work: Workspace, extras: Extras | None
+) -> None:
+    """Fit and prepare the lanes that are due, and renew their scales; from nothing if `afresh`."""
+    memory, now = work.model.memory, view(work.tape, SEEN, head)
+    first = memory[FITTED_ON] == 0.0
+    fitted = fit(settings, now, due, work.model, work.trainer, extras)
+    count, noise = _column_count(memory), memory[NOISE]
+    prepare(settings, work.model.basis, count, work.projector)
+    if settings.span < settings.window:
+        noise *= sqrt(1.0 + least_leverage(count, work.projector))
+    reseed(memory, fitted, afresh, noise)
+    if settings.context:
+        start_context(memory, fitted & first, fitted, noise)
+
+
+@inline
+def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Workspace) -> None:
+    """No estimate reaches the values before `begins`. A wild one takes the value after it."""
+    memory, reach = work.model.memory, REACH * work.model.memory[MAGNITUDE]
+    seen, aside = view(work.tape, SEEN, head), view(work.tape, SET_ASIDE, head)
+    for step in range(-1, -largest(-begins) - settings.window, -1):
+        early = (begins < 0.0) & (begins > step) & (begins - settings.window < step)
+        wild = early & (abs(seen[step] - memory[LEVEL]) > reach) & (reach > 0.0)
+        tame = where(abs(seen[step + 1] - memory[LEVEL]) <= reach, seen[step + 1], memory[LEVEL])
+        aside[step] = where(wild, seen[step], aside[step])
+        seen[step] = where(wild, tame, seen[step])
+
+
+@inline
+def _rehearse(
+    settings: Settings, head: int, first: Mask, work: Workspace, extras: Extras | None
+) -> None:
+    """After a first fit, go over the warm-up, for the context to learn and the guard to repair.
+
+    If the guard repaired anything, fit again without it.
+    """
+    memory, reach = work.model.memory, min(settings.history, MOST_STEPS)
+    begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
+    start = -largest(-begins)
+    if settings.guard:
+        _repair_first_window(settings, head, begins, work)
+    score_steps(settings, head, start, 0, begins, splat(0.0), _column_count(memory), work, extras)
+    if settings.guard:
+        marks = splat(0.0)
+        for step in range(start - settings.window + 1, 0):
+            marks += where(present(work.tape[SET_ASIDE, head + step]), 1.0, 0.0)
+        again = first & (marks > 0.0)
+        if anywhere(again):
+            _refit(settings, head, again, again, work, extras)
+
+
+@inline
+def score_round(
+    settings: Settings, head: int, steps: int, changed: bool, work: Workspace, extras: Extras | None
+) -> bool:
+    """Score the steps that lie on the tape from `head` on, into `work.block`.
+
+    A lane is due a fit when its count of steps until the next is 0. `changed` says that a model
+    has been loaded and not yet prepared. Returns whether any lane had a model to score with.
+    """
+    block, memory = work.block, work.model.memory
+    due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
+    memory[UNTIL_FIT] = where(due, settings.retrain_every, memory[UNTIL_FIT])
+    first = due & (memory[FITTED_ON] == 0.0)
+    due &= first | (memory[STEPS] <= settings.freeze_after)
+    if anywhere(due):
+        _refit(settings, head, due, first, work, extras)
+        if settings.repair and not settings.guard:
+            _seed_errors(settings, head, _column_count(memory), first, work, extras)
+            errors = view(work.tape, ERRORS, head - settings.history)
+            renew_limit(memory, errors, settings.history, due)
+        if (settings.guard or settings.context) and anywhere(first):
+            _rehearse(settings, head, first, work, extras)
+
+    scoring = where(memory[FITTED_ON] > 0.0, block.steps[0], 0.0)
+    for step in range(largest(scoring), steps):
+        block.expected[step] = NAN
+    if not anywhere(scoring > 0.0):
+        return False
+    count = _column_count(memory)
+    if changed and not anywhere(due):
+        prepare(settings, work.model.basis, count, work.projector)
+    score_steps(settings, head, 0, largest(scoring), splat(0.0), scoring, count, work, extras)
+    return True

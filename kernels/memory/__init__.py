@@ -1,0 +1,1 @@
+"""The kernels' settings, scratch space and stored records."""

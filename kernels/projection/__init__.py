@@ -1,0 +1,1 @@
+"""The robust projection of a window, and its estimate of the newest point."""

@@ -1,0 +1,1 @@
+"""What later windows and fits see in place of an outlying value."""

@@ -1,0 +1,103 @@
+"""Repair by the spread: keep outlying values from the model, until a change has lasted.
+
+Later windows and fits see the estimate in place of an outlying value, which is set aside, and in
+place of the first few of some missing values. When too many come in a row, they are all put back.
+If they agree on a new level, the history before them is moved to it, so that the model carries on
+without a step to learn.
+"""
+
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import (
+    Mask,
+    Vec,
+    Vectors,
+    anywhere,
+    present,
+    splat,
+    view,
+    where,
+)
+from rpe_fast.kernels.fit.holes import longest_hole
+from rpe_fast.kernels.memory.settings import Settings
+from rpe_fast.kernels.memory.workspace import (
+    HELD_SHIFT,
+    HOLE,
+    HOLE_RUN,
+    LEVEL,
+    REPAIR_RUN,
+    SEEN,
+    SET_ASIDE,
+    SHORT_LEVEL,
+)
+
+NAN = float("nan")
+_OUTLYING = 3.8  # robust deviations; any fewer, and wrong repairs of clean points cause others
+_AGREEMENT = 2.5  # a shift is this many times the mean distance of the run's residuals from it
+_ONSET = 0.6  # and its first residual has at least this share of it
+_RETURNED = 0.3  # a held shift is over when a new one leaves no more than this share of itself
+
+
+@stage
+def _put_back(
+    settings: Settings, tape: Vectors, room: int, lasting: Mask, frozen: Mask, memory: Vectors
+) -> None:
+    """End the runs whose newest value is at `tape[0]`, which has `room` steps before it."""
+    seen, aside = view(tape, SEEN), view(tape, SET_ASIDE)
+    length, total, reach, onset = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    for back in range(min(settings.window, room + 1)):
+        member = lasting & (aside[-back] < HOLE) & (length <= settings.max_repair_run)
+        length, reach = where(member, length + 1.0, length), where(member, back, reach)
+        onset = where(member, aside[-back] - seen[-back], onset)
+        total += where(member, onset, 0.0)
+    shift, scatter = total / length, splat(0.0)
+    for back in range(min(settings.window, room + 1)):
+        member = lasting & (aside[-back] < HOLE) & (reach >= back)
+        scatter += where(member, abs(aside[-back] - seen[-back] - shift), 0.0)
+        seen[-back] = where(member, aside[-back], seen[-back])
+        aside[-back] = where(member, NAN, aside[-back])
+    # Residuals that only grew along the run may be the estimates' own drift.
+    moved = lasting & (onset / shift > _ONSET) & (abs(shift) > _AGREEMENT * scatter / length)
+    moved &= settings.center
+    if not anywhere(moved):
+        return
+    for back in range(1, min(settings.history, room) + 1):
+        behind = moved & ((reach < back) | (aside[-back] == HOLE))
+        seen[-back] = where(behind, seen[-back] + shift, seen[-back])
+    memory[SHORT_LEVEL] = where(moved, seen[0], memory[SHORT_LEVEL])
+    memory[LEVEL] = where(moved, memory[LEVEL] + shift, memory[LEVEL])
+    memory[REPAIR_RUN] = where(moved, 0.0, memory[REPAIR_RUN])
+    held = memory[HELD_SHIFT] + shift
+    held = where(abs(held) > _RETURNED * abs(shift), held, 0.0)
+    memory[HELD_SHIFT] = where(moved & frozen, held, memory[HELD_SHIFT])
+
+
+@inline
+def guard(
+    settings: Settings,
+    tape: Vectors,
+    room: int,
+    expected: Vec,
+    sigmas: Vec,
+    live: Mask,
+    frozen: Mask,
+    memory: Vectors,
+) -> bool:
+    """Judge the value at `tape[0]`. Returns whether any earlier value has changed.
+
+    A `frozen` model follows a new level too, but `HELD_SHIFT` keeps its distance from the old one.
+    """
+    known = live & present(tape[SEEN, 0])
+    holes = where(known, 0.0, memory[HOLE_RUN] + where(live, 1.0, 0.0))
+    filled = live & ~known & (holes <= min(settings.outliers, longest_hole(settings.window)))
+    memory[HOLE_RUN] = holes
+    outlying = known & (sigmas > _OUTLYING)
+    run = where(outlying, memory[REPAIR_RUN] + 1.0, where(known, 0.0, memory[REPAIR_RUN]))
+    memory[REPAIR_RUN] = run
+    repaired = outlying & (run <= settings.max_repair_run + 1)
+    tape[SET_ASIDE, 0] = where(repaired, tape[SEEN, 0], where(filled, HOLE, tape[SET_ASIDE, 0]))
+    tape[SEEN, 0] = where(repaired | filled, expected, tape[SEEN, 0])
+    lasting = repaired & (run > settings.max_repair_run)
+    if not anywhere(lasting):
+        return False
+    _put_back(settings, tape, room, lasting, frozen, memory)
+    return True

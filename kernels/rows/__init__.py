@@ -1,0 +1,1 @@
+"""Passes that take one row at a time, before and after the model."""

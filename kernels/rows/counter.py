@@ -1,0 +1,48 @@
+"""From running totals to their rates, which the model sees in their stead.
+
+A row has no rate where the total fell, which is a reset, or where the step before it has no value.
+Time is counted in units of the series' first interval, so that its own unit does not matter.
+"""
+
+import math
+from typing import NamedTuple
+
+from rpe_fast.kernels.arrays import Floats, Ints, Positions, Skips, row_at
+from rpe_fast.kernels.compiler.jit import kernel
+
+
+class Rates(NamedTuple):
+    """For each row, total = `before` + `rate` × `elapsed`."""
+
+    rate: Floats  # NaN where unknown
+    before: Floats
+    elapsed: Floats
+
+
+@kernel
+def fill_rates(
+    order: Positions,
+    offsets: Ints,
+    totals: Floats,
+    times: Ints,
+    skips: Skips,
+    tallies: Floats,
+    rates: Rates,
+) -> None:
+    """Advance each series' row of `tallies`: its last total (NaN for none), time, and time unit.
+
+    `times` and `skips` may be empty, for rows that come one step apart.
+    """
+    for series in range(offsets.size - 1):
+        last, then, unit = tallies[series, 0], tallies[series, 1], tallies[series, 2]
+        for place in range(offsets[series], offsets[series + 1]):
+            row, skip = row_at(order, place), skips[place - offsets[0]] if skips.size else 0
+            if skip < 0:
+                continue
+            total, now = totals[row], float(times[row]) if times.size else then + 1.0
+            if skip == 0 and total >= last and now > then:
+                unit = unit or now - then
+                rates.before[row], rates.elapsed[row] = last, (now - then) / unit
+                rates.rate[row] = (total - last) / rates.elapsed[row]
+            last, then = total if math.isfinite(total) else math.nan, now
+        tallies[series, 0], tallies[series, 1], tallies[series, 2] = last, then, unit

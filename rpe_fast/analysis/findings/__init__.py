@@ -1,0 +1,1 @@
+"""Reading scored data back: its events, and charts of its series."""

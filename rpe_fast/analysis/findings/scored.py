@@ -1,0 +1,160 @@
+"""Scored data of any shape, as one lazy frame with fixed column names."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from rpe_fast.analysis.findings.layout import scored_columns, with_written_types
+from rpe_fast.analysis.findings.timeaxis import TimeAxis
+from rpe_fast.columns import Columns, Names, named
+from rpe_fast.columns.values import numbers
+from rpe_fast.io.frames import as_lazy
+from rpe_fast.io.metadata import read_metadata
+from rpe_fast.io.readers.source import open_source
+
+EVENT_COLUMNS = (
+    *("start", "end", "peak_time", "peak_score"),
+    *("direction", "value", "expected", "flagged_rows"),
+)
+_SAMPLE_ROWS = 1000
+_BATCH_ROWS = 500_000
+
+
+class Scored:
+    """Scored rows, and what is known of how they were scored.
+
+    `rows` has the `keys` (id0, id1 and so on), `time`, its place `at` on the time axis, and for
+    value column m: value{m}, expected{m}, residual{m}, score{m} and is_anomaly{m}.
+    """
+
+    def __init__(
+        self,
+        frame: pl.LazyFrame,
+        columns: Columns,
+        record: Mapping[str, Any] | None = None,
+        paths: Sequence[Path] = (),
+    ) -> None:
+        self.paths = paths
+        self.metrics = columns.values
+        self.preset: str | None = record["preset"] if record else None
+        self.options: Mapping[str, Any] | None = record["options"] if record else None
+        self.id_names = _id_names(columns)
+        self.keys = list(self.id_names) or ["id0"]
+        schema = frame.collect_schema()
+        ids = {f"id{i}": named(name) for i, name in enumerate(columns.ids)}
+        picked = dict(ids) or {"id0": pl.lit(0, pl.Int32)}
+        for m, value in enumerate(columns.values):
+            picked |= _results(columns, m, schema[value])
+        if columns.time is None:
+            self.axis = TimeAxis(columns, pl.Int64(), is_date=False, zone=None)
+            rows = _numbered(frame.select(**picked), list(ids))
+        else:
+            rows = frame.select(**picked, time=named(columns.time))
+            sample = rows.select("time").head(_SAMPLE_ROWS).collect().to_series()
+            self.axis = TimeAxis.of(columns, sample)
+        self.rows = rows.with_columns(at=self.axis.at(pl.col("time")))
+
+    def id_text(self, key: str) -> pl.Expr:
+        """An id column as text."""
+        dtype = self.rows.collect_schema()[key]
+        if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+            return pl.col(key).map_batches(
+                lambda ids: pl.Series([id_text(one) for one in ids.to_list()], dtype=pl.String),
+                pl.String,
+            )
+        return pl.col(key).cast(pl.String).fill_null("null")
+
+
+def id_text(one: Any) -> str:
+    """One id as `Scored.id_text` spells it."""
+    if isinstance(one, bytes):
+        return one.decode(errors="backslashreplace")
+    if isinstance(one, str | list | dict | timedelta):
+        return str(one)
+    return "null" if one is None else str(pl.Series([one]).cast(pl.String)[0])
+
+
+def _id_names(columns: Columns) -> dict[str, str]:
+    """The name of each key among events. One that an event's own column has gains `id_`."""
+    own = {*EVENT_COLUMNS, *(["metric"] if len(columns.values) > 1 else [])}
+    names: list[str] = []
+    for name in columns.ids:
+        new = name
+        while new in own or new in names or (new != name and new in columns.ids):
+            new = "id_" + new
+        names.append(new)
+    return {f"id{i}": name for i, name in enumerate(names)}
+
+
+def _results(columns: Columns, m: int, dtype: pl.DataType) -> dict[str, pl.Expr]:
+    name = columns.values[m]
+    value = named(name)
+    if not dtype.is_numeric():
+        value = value.map_batches(numbers, pl.Float64, is_elementwise=True)
+    value = value.cast(pl.Float64)
+    found = {
+        result: named(columns.output(name, result)).cast(pl.Float64)
+        for result in ("expected", "residual", "score")
+    }
+    found["value"] = pl.when(value.is_finite()).then(value)
+    found["is_anomaly"] = named(columns.output(name, "is_anomaly"))
+    return {f"{result}{m}": column for result, column in found.items()}
+
+
+def _numbered(rows: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
+    """Add `time`: each row's number within its series."""
+    if not keys:
+        return rows.with_row_index("time").cast({"time": pl.Int64})
+
+    # A window over the whole frame would hold all of it in memory, so counts are carried along.
+    def batches(
+        wanted: list[str] | None, keep: pl.Expr | None, most: int | None, _size: int | None
+    ) -> Iterator[pl.DataFrame]:
+        names = wanted or [*schema]
+        read = [name for name in schema if name != "time" and name in (*keys, *names)]
+        seen = pl.DataFrame(schema={key: schema[key] for key in keys} | {"before": pl.Int64})
+        for batch in rows.select(read).collect_batches(chunk_size=_BATCH_ROWS):
+            if "time" in names:
+                batch, seen = _with_numbers(batch, keys, seen)
+            yield (batch if keep is None else batch.filter(keep)).select(names).slice(0, most)
+
+    schema = rows.collect_schema() | {"time": pl.Int64()}
+    return register_io_source(batches, schema=schema)
+
+
+def _with_numbers(
+    batch: pl.DataFrame, keys: list[str], seen: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A batch with its `time`, and `seen`, the rows of each series so far, brought up to date."""
+    before, rows = pl.col("before").fill_null(0), pl.col("row").list.len()
+    groups = batch.select(keys).with_row_index("row").group_by(keys).agg("row")
+    groups = groups.join(seen, keys, "left", nulls_equal=True)
+    places = groups.select("row", time=pl.int_ranges(before, before + rows)).explode("row", "time")
+    time = np.empty(len(batch), np.int64)
+    time[places["row"].to_numpy()] = places["time"].to_numpy()
+    seen = pl.concat([seen, groups.select(*keys, before=before + rows)]).unique(keys, keep="last")
+    return batch.with_columns(time=time), seen
+
+
+@contextlib.contextmanager
+def open_scored(
+    source: Any, *, id: Names = None, time: str | None = None, value: Names = None
+) -> Iterator[Scored]:
+    """Open a scored frame, file or folder. Columns that are named overrule its metadata."""
+    if not isinstance(source, str | os.PathLike):
+        frame, (id, time, value) = as_lazy(source, (id, time, value))
+        yield Scored(frame, scored_columns(frame, "the frame", None, id, time, value))
+        return
+    with open_source(source) as opened:
+        record = read_metadata(opened.paths[0]) if opened.paths else None
+        saved = Columns.from_dict(record["columns"]) if record else None
+        frame = with_written_types(opened.frame, time) if opened.has_csv else opened.frame
+        columns = scored_columns(frame, os.fspath(source), saved, id, time, value)
+        yield Scored(frame, columns, record, opened.paths)

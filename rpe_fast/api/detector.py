@@ -1,0 +1,175 @@
+"""One series, scored point by point as it arrives."""
+
+import math
+import os
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from rpe_fast import core
+from rpe_fast.columns import Columns, find_columns
+from rpe_fast.columns.grouping import group_rows
+from rpe_fast.columns.times import NUMBER, check_format, step_ticks, ticks
+from rpe_fast.columns.values import is_scorable, numbers
+from rpe_fast.errors import InputError
+from rpe_fast.io import writing
+from rpe_fast.kernels import status
+from rpe_fast.kernels.rows.grouping import NO_TIME
+from rpe_fast.options import Options, choose_options
+from rpe_fast.state import table as state_table
+
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_ONE_ROW = np.array([0, 1])
+_UNTIMED = Columns((), None, ("value",))
+
+
+class Result(NamedTuple):
+    """What a row of `score`'s output holds, with None for null."""
+
+    residual: float | None
+    expected: float | None
+    score: float | None
+    is_anomaly: bool
+    status: str
+    p_value: float | None = None
+
+
+class Detector:
+    """Gives each point of one series the result that `score` would. `changes` adjust the preset.
+
+    Use it from one thread at a time.
+    """
+
+    def __init__(
+        self,
+        preset: str = "fleet",
+        *,
+        time_format: str | None = None,
+        options: Options | None = None,
+        **changes: Any,
+    ) -> None:
+        check_format(time_format)
+        self._preset, self._options = choose_options(preset, options, changes)
+        self._time_format = time_format
+        self._states = core.States.new(self._options, 1)
+        self._columns: Columns | None = None  # Settled by the first point.
+        self._last_time = self._watermark = NO_TIME
+
+    @property
+    def options(self) -> Options:
+        """The options in force."""
+        return self._options
+
+    def update(self, value: Any, time: Any = None) -> Result:
+        """Score the next point. None, NaN and infinities are missing values.
+
+        Give `time`, a datetime, number or text, with every point or with none. It lets the
+        detector see gaps, and set aside as `stale` a point that comes after a later one.
+        """
+        number, columns = _number(value), self._columns or self._settle(time)
+        step, times = step_ticks(self._options.step, columns), None
+        if columns.time is not None:
+            tick = _tick(time, columns)
+            if tick is None or tick < self._last_time or tick <= self._watermark:
+                why = status.NO_TIME if tick is None else status.STALE
+                return Result(None, None, None, False, status.NAMES[why])
+            times, self._last_time = np.array([tick]), tick
+        elif time is not None:
+            raise InputError("the earlier points had no time: give one with every point or none")
+        if self._options.step == "rows":
+            times = None
+        point = core.Fleet(_ONE_ROW, np.array([number]), times, step=step)
+        scores, states = core.advance(
+            self._options, point, self._states, keep_state=True, threads=1
+        )
+        assert states is not None
+        self._states, self._columns = states, columns
+        return Result(
+            _present(scores.residual),
+            _present(scores.expected),
+            _present(scores.score),
+            bool(scores.is_anomaly[0]),
+            status.NAMES[scores.status[0]],
+            _present(scores.p_value),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the detector as a state file, whole or not at all."""
+        from rpe_fast.state.file import Header, StateWriter, locked
+
+        columns, target = self._columns or _UNTIMED, writing.writable_path(path, "state")
+        latest = np.array([self._last_time])
+        row = state_table.as_frame(pl.DataFrame(), columns.values[0], self._states, latest, None)
+        with locked(target), writing.whole_file(target) as draft, StateWriter(draft) as writer:
+            writer.append(row if self._columns else row.clear())
+            writer.finish(Header(self._preset, self._options, columns))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """A detector from `save`, or from the state that `score_file` keeps for a single series."""
+        from rpe_fast.state.file import read_state
+
+        saved = read_state(Path(path).expanduser())
+        header = saved.header
+        if header.columns.ids or saved.height > 1:
+            raise InputError(
+                f"the state {path} is of a fleet, and a Detector is one series with no id: "
+                "carry on with score_file"
+            )
+        detector = cls(options=header.options)
+        detector._preset = header.preset
+        if saved.height:
+            row, one = pl.concat(saved.chunks()), group_rows(pl.DataFrame(), 1, None)
+            found = state_table.look_up(row, one, row["_metric"][0], header.options)
+            assert found is not None
+            detector._states, detector._columns = found.states, header.columns
+            detector._last_time = detector._watermark = int(found.last_time[0])
+        return detector
+
+    def _settle(self, time: Any) -> Columns:
+        if time is None:
+            return _UNTIMED
+        sample = pl.LazyFrame([_cell("timestamp", time), _cell("value", 0.0)])
+        return find_columns(sample, "", "timestamp", "value", time_format=self._time_format)
+
+
+def _present(array: Any) -> float | None:
+    return None if array is None or math.isnan(array[0]) else float(array[0])
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, float):
+        return value
+    cell = _cell("value", value)
+    if not is_scorable(cell.dtype):
+        raise InputError(f"the value must be one number, not {value!r}")
+    return float(numbers(cell).fill_null(math.nan)[0])
+
+
+def _tick(time: Any, columns: Columns) -> int | None:
+    as_numbers = columns.time_format == NUMBER
+    if type(time) is datetime and columns.tick_digits == 6 and not as_numbers:
+        return (time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH) // _MICROSECOND
+    cell = _cell("timestamp", time)
+    if cell.has_nulls():
+        return None
+    is_other_kind = cell.dtype.is_temporal() if as_numbers else cell.dtype.is_numeric()
+    if cell.dtype.is_nested() or (is_other_kind and columns.time_format in (None, NUMBER)):
+        raise InputError(f"the time {time!r} is not of the same kind as the earlier ones")
+    tick: int | None = ticks(cell, columns)[0]
+    return tick
+
+
+def _cell(name: str, item: Any) -> pl.Series:
+    """One value as a column, so that it is read as in a frame."""
+    if type(item).__name__ in ("NAType", "NaTType"):  # The nulls of pandas.
+        item = None
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        item = item.astype(f"{item.dtype.kind}8[us]")
+    try:
+        return pl.Series(name, [item.item() if isinstance(item, np.generic) else item])
+    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        raise InputError(f"cannot read {item!r} as a {name}") from None

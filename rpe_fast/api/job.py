@@ -1,0 +1,137 @@
+"""Score files into a file: `score_file`, which the `score` command calls."""
+
+import contextlib
+import importlib.util
+import logging
+import os
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from rpe_fast.batch.summary import Summary
+from rpe_fast.columns import Names
+from rpe_fast.engines import local
+from rpe_fast.errors import InputError
+from rpe_fast.io import metadata, writing
+from rpe_fast.io.readers.source import Sources
+from rpe_fast.io.writers.formats import csv_format
+from rpe_fast.options import Options, choose_options
+from rpe_fast.pipeline.plan import Outcome, Request
+from rpe_fast.support.memory import parse_size
+from rpe_fast.support.progress import Progress
+from rpe_fast.support.threads import thread_count
+
+_log = logging.getLogger("rpe_fast")
+
+
+def score_file(
+    source: Sources,
+    destination: str | os.PathLike[str],
+    state: str | os.PathLike[str] | None = None,
+    *,
+    id: Names = None,
+    time: str | None = None,
+    value: Names = None,
+    preset: str = "fleet",
+    prefix: str = "",
+    time_format: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    expire_after: str | float | timedelta | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    options: Options | None = None,
+    **changes: Any,
+) -> Summary:
+    """Score every row of `source`, write it with its results to `destination`, and sum up.
+
+    `source` is a path, glob, folder or URL of Parquet or CSV, or a list of them. The output appears
+    whole or not at all. Columns and `options` are as for `score`.
+
+    `state` is a file that carries each series from run to run; `expire_after`, such as "30d", drops
+    from it the series that have been absent so long. `memory`, such as "2GB", limits the process.
+    With `scheduler`, a Dask address or `Client`, its workers write the output as a folder.
+    """
+    started = perf_counter()
+    preset, chosen = choose_options(preset, options, changes)
+    target = _output_path(destination, as_folder=scheduler is not None)
+    state_path = None if state is None else writing.writable_path(state, "state")
+    if state_path is not None and target in (state_path, *state_path.parents):
+        raise InputError(f"the state {state} is also the output: name another path")
+    if expire_after is not None and state is None:
+        raise InputError("expire_after (--expire-after) drops series from a state: add --state")
+
+    with contextlib.ExitStack() as stack:
+        state_draft = None
+        if state_path is not None:
+            from rpe_fast.state.file import locked
+
+            stack.enter_context(locked(state_path))
+            state_draft = stack.enter_context(writing.scratch_folder(state_path)) / "state"
+        request = Request(
+            sources=source,
+            target=target,
+            draft=stack.enter_context(writing.scratch_folder(target)) / writing.draft_name(target),
+            state=state_path,
+            state_draft=state_draft,
+            expire_after=None if expire_after is None else str(expire_after),
+            id=id,
+            time=time,
+            value=value,
+            prefix=prefix,
+            time_format=time_format,
+            csv={"separator": separator, "decimal": decimal, "encoding": encoding},
+            preset=preset,
+            options=chosen,
+            threads=None if threads is None else thread_count(threads),
+            memory=None if memory is None else parse_size(memory),
+        )
+        outcome = _run(request, scheduler, Progress(progress))
+        _publish(request, outcome)
+    summary = Summary.from_tally(
+        outcome.tally, outcome.columns, perf_counter() - started, outcome.state
+    )
+    return replace(summary, series=outcome.tally.counts["series"] * len(outcome.columns.values))
+
+
+def _output_path(destination: str | os.PathLike[str], as_folder: bool) -> Path:
+    target = writing.writable_path(destination)
+    if csv_format(target) and as_folder:
+        raise InputError(
+            f"a cluster writes a folder of Parquet files, not {destination}: rename it"
+        )
+    if not as_folder and (target.is_dir() or os.fspath(destination).endswith(os.sep)):
+        raise InputError(f"the output {destination} is a folder: name a file")
+    for file in target.iterdir() if target.is_dir() else ():
+        if not (file.match("part-*.parquet") and metadata.read_metadata(file)):
+            raise InputError(
+                f"the output folder {destination} would be replaced, but holds {file.name}, which "
+                "rpe-fast did not write: name a new folder"
+            )
+    return target
+
+
+def _run(request: Request, scheduler: Any, progress: Progress) -> Outcome:
+    if scheduler is None:
+        return local.run(request, progress)
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("scheduler (--scheduler) needs Dask: install rpe-fast with its dask extra")
+    from rpe_fast.engines import dask_client
+
+    return dask_client.run(scheduler, request, progress)
+
+
+def _publish(request: Request, outcome: Outcome) -> None:
+    """The output goes first: a run that dies in between is simply run again from the old state."""
+    moves = [(request.draft, request.target)]
+    if request.state and request.state_draft and outcome.state:
+        if outcome.state["saved"]:
+            moves.append((request.state_draft, request.state))
+        if outcome.state["retry"]:
+            _log.info("The state has had this increment: it was scored again as it was then.")
+    writing.publish(*moves)

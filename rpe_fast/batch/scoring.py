@@ -1,0 +1,122 @@
+"""Scoring one frame of rows: group it, advance each series' state, and return the new columns."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rpe_fast import core
+from rpe_fast.batch.continuity import OutOfOrder, check_continuity, without_stale
+from rpe_fast.batch.counting import tally_continuity, tally_rows, tally_scores
+from rpe_fast.batch.repeats import check_repeats
+from rpe_fast.batch.stacking import advance_stacked, stack_size
+from rpe_fast.batch.summary import Tally
+from rpe_fast.columns import RESULTS, Columns
+from rpe_fast.columns.grouping import group_frame
+from rpe_fast.columns.times import step_ticks
+from rpe_fast.columns.values import numbers
+from rpe_fast.kernels import status
+from rpe_fast.kernels.arrays import Ints, Positions
+from rpe_fast.kernels.rows.grouping import NO_TIME
+from rpe_fast.options import Options
+from rpe_fast.state import table as state_table
+
+__all__ = ["STATUS", "Batch", "OutOfOrder", "result_names", "score_batch"]
+
+STATUS = pl.Enum(status.NAMES)
+
+
+class Batch(NamedTuple):
+    """The new columns in input order, the state of the batch's series, and its counts."""
+
+    results: pl.DataFrame
+    state: pl.DataFrame | None
+    tally: Tally
+
+
+class _Metric(NamedTuple):
+    """A value column, ready to score. `repeats` are the series that repeat their last time."""
+
+    name: str
+    fleet: core.Fleet
+    before: state_table.Resumed | None
+    stale: Positions
+    repeats: Ints
+
+
+def result_names(options: Options) -> tuple[str, ...]:
+    """The columns that these options add for each value column."""
+    return RESULTS if options.calibration == "robust" else (*RESULTS, "p_value")
+
+
+def score_batch(
+    frame: pl.DataFrame,
+    columns: Columns,
+    options: Options,
+    state: pl.DataFrame | None = None,
+    *,
+    keep_state: bool = False,
+    threads: int | None = None,
+    progress: Callable[[int], None] | None = None,
+    first_row: int = 0,
+    whole: pl.LazyFrame | None = None,
+) -> Batch:
+    """Score `frame`, carrying on from `state`, which may hold other series too.
+
+    Messages count rows from `first_row`. Where `frame` is all of an input, pass that input as
+    `whole`, to have mixed-up series refused before any work; else call `check_repeats` at the end.
+    """
+    step = step_ticks(options.step, columns)
+    grouped = group_frame(frame, columns, first_row)
+    groups = grouped.groups
+    tally = tally_rows(groups, frame.height)
+    if whole is not None:
+        check_repeats(tally, whole, columns, options)
+    advance = functools.partial(
+        core.advance, options, keep_state=keep_state, threads=threads, progress=progress
+    )
+
+    def metric(value: str) -> _Metric:
+        before = state_table.look_up(state, groups, value, options)
+        offsets, order, stale = groups.offsets, groups.order, np.empty(0, np.uint32)
+        repeats = np.empty(0, np.int64)
+        if before is not None and grouped.times is not None:
+            offsets, order, stale = without_stale(groups, grouped.times, before.watermark)
+            repeats = check_continuity(offsets, order, grouped.times, before.last_time)
+        values = numbers(frame[value], first_row).to_numpy()
+        times = None if options.step == "rows" else grouped.times
+        fleet = core.Fleet(offsets, values, times, order, step)
+        return _Metric(value, fleet, before, stale, repeats)
+
+    results, kept = [], []
+    latest = np.full(len(groups.latest), NO_TIME) if grouped.times is None else groups.latest
+    size = stack_size(len(latest), frame.height)
+    for start in range(0, len(columns.values), size):
+        metrics = [metric(value) for value in columns.values[start : start + size]]
+        if start == 0:
+            tally += tally_continuity(groups.keys, metrics[0].repeats)
+        fleets = [own.fleet for own in metrics]
+        states = [None if own.before is None else own.before.states for own in metrics]
+        outcomes = advance_stacked(advance, options, fleets, states)
+        for own, (scores, after) in zip(metrics, outcomes, strict=True):
+            scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
+            results += [
+                _column(columns.output(own.name, name), getattr(scores, name))
+                for name in result_names(options)
+            ]
+            label = own.name if len(columns.values) > 1 else None
+            tally += tally_scores(scores, grouped.ids, groups.keys, label)
+            if after is not None:
+                kept.append(state_table.as_frame(groups.keys, own.name, after, latest, own.before))
+    return Batch(pl.DataFrame(results), pl.concat(kept) if keep_state else None, tally)
+
+
+def _column(name: str, array: NDArray[Any]) -> pl.Series:
+    if array.dtype != np.uint8:
+        return pl.Series(name, array, nan_to_null=True)
+    if array.any():
+        return pl.Series(name, array).cat.to(STATUS)
+    return pl.Series(name, ["ok"], STATUS).new_from_index(0, len(array))

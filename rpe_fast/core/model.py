@@ -1,0 +1,61 @@
+"""From options to what the kernels take: settings, a workspace and the size of a record."""
+
+import functools
+import threading
+
+import numpy as np
+
+from rpe_fast.kernels.arrays import Ints
+from rpe_fast.kernels.memory.settings import ESTIMATORS, FIXED, RANK_RULES, Settings, Weights
+from rpe_fast.kernels.memory.workspace import MEMORY_SIZE, Extras, Workspace, allocate
+from rpe_fast.options import Options
+
+_NEVER = 2**62
+_thread = threading.local()
+
+
+@functools.lru_cache(maxsize=64)
+def settings_of(options: Options) -> Settings:
+    """The kernels' settings. The rank is capped by the points that a projection keeps."""
+    span = options.window - options.hold_out
+    guard = options.repair and options.repair_rule == "spread"
+    return Settings(
+        window=options.window,
+        span=span,
+        outliers=options.max_outliers,
+        retrain_every=options.retrain_every,
+        history=options.max_train,
+        warmup=options.warmup,
+        freeze_after=_NEVER if options.freeze_after is None else options.freeze_after,
+        trim_share=options.trim_percent / 100,
+        max_rank=options.rank or min(options.max_rank, span - options.max_outliers),
+        rank_rule=FIXED if options.rank else RANK_RULES.index(options.rank_rule),
+        estimator=ESTIMATORS.index(options.estimator),
+        l1=options.projection == "l1",
+        center=options.center,
+        shrink=options.shrink,
+        repair=options.repair,
+        guard=guard,
+        max_repair_run=options.max_repair_run,
+        tracks=1 + options.repair,
+        side_history=options.repair * (options.window if guard else options.max_train),
+        context=options.context,
+        weights=Weights(),
+    )
+
+
+def workspace_for(settings: Settings) -> tuple[Workspace, Extras | None]:
+    """This thread's workspace, kept between calls while the settings stay the same."""
+    if getattr(_thread, "settings", None) != settings:
+        _thread.memory = allocate(settings)
+        _thread.settings = settings
+    memory: tuple[Workspace, Extras | None] = _thread.memory
+    return memory
+
+
+def record_sizes(settings: Settings, steps: Ints) -> Ints:
+    """The floats in the record of a series that has seen so many steps: see `kernels.records`."""
+    basis = (steps >= settings.window) * (settings.window + 1) * settings.max_rank
+    held = np.minimum(steps, settings.history) + np.minimum(steps, settings.side_history)
+    sizes: Ints = MEMORY_SIZE + basis + held
+    return sizes

@@ -1,0 +1,1 @@
+"""The stages of scoring. Each declares its own state and result columns."""

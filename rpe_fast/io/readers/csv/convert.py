@@ -1,0 +1,88 @@
+"""CSV files, converted to Parquet so that the rest of a run has one kind of input.
+
+The rows are first saved as text. One pass over them finds which types all the cells of each column
+would fit, and another gives them those types. Only a block of rows is in memory at a time.
+"""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import polars as pl
+
+from rpe_fast.columns import dates
+from rpe_fast.columns.discovery import is_id_name
+from rpe_fast.io.readers.csv.evidence import Evidence, conversions, split_time
+from rpe_fast.io.readers.csv.hints import Hints
+from rpe_fast.io.readers.csv.sheets import Sheet, SheetReader
+from rpe_fast.support.terminal import plain
+
+__all__ = ["Hints", "convert"]
+
+_JOINED_TIME = "timestamp"
+_MOST_NOTES = 5
+_BUNDLE_CELLS = 1 << 20
+_log = logging.getLogger("rpe_fast")
+
+
+def convert(
+    tables: dict[Path, Path], temporary: Callable[[], Path], hints: Hints
+) -> tuple[dict[Path, list[Path]], dict[str, str]]:
+    """Parquet files for each of `tables`, which leads from a file's name to its content.
+
+    With them comes the order of day, month and year in each column of dates that needed one.
+    """
+    reader = SheetReader(temporary, hints)
+    sheets = {name: reader.read(name, path) for name, path in tables.items()}
+    for note in reader.notes[:_MOST_NOTES]:
+        _log.warning(plain(note))
+    if len(reader.notes) > _MOST_NOTES:
+        _log.warning(f"and {len(reader.notes) - _MOST_NOTES:,} more such notes")
+
+    bundles = list(_bundles(itertools.chain.from_iterable(sheets.values())))
+    seen = {name: Evidence(is_id_name(name, hints.id), hints.time_format) for name in reader.names}
+    for bundle in bundles:
+        for name, text in _columns(bundle).items():
+            seen[name].see(text)
+    split = None if _JOINED_TIME in map(str.casefold, seen) else split_time(seen)
+    typed = conversions(seen, str(next(iter(tables))), reader.separator, hints.decimal)
+    unused = {name for name in reader.unnamed if not seen[name].filled}
+
+    for bundle in bundles:
+        columns = {
+            name: typed[name](text) if name in typed else text
+            for name, text in _columns(bundle).items()
+            if name not in unused or len(unused) == len(seen)
+        }
+        if split and set(split) <= set(columns):
+            day, clock = (columns[name].cast(pl.String) for name in split)
+            columns[_JOINED_TIME] = dates.parse_dates(day + " " + clock)
+        frame, start = pl.DataFrame(columns), 0
+        for sheet in bundle:
+            frame.slice(start, sheet.height).write_parquet(sheet.path, compression="lz4")
+            start += sheet.height
+    orders = {name: column.order for name, column in seen.items() if column.order}
+    if split and split[0] in orders:
+        orders[_JOINED_TIME] = orders[split[0]]
+    return {name: [sheet.path for sheet in own] for name, own in sheets.items()}, orders
+
+
+def _bundles(sheets: Iterable[Sheet]) -> Iterator[list[Sheet]]:
+    """Runs of small sheets with the same columns, which cost less together than one by one."""
+    for names, alike in itertools.groupby(sheets, lambda sheet: sheet.names):
+        bundle: list[Sheet] = []
+        cells = 0
+        for sheet in alike:
+            cells += sheet.height * len(names)
+            if bundle and cells > _BUNDLE_CELLS:
+                yield bundle
+                bundle, cells = [], sheet.height * len(names)
+            bundle.append(sheet)
+        yield bundle
+
+
+def _columns(bundle: list[Sheet]) -> dict[str, pl.Series]:
+    """The columns by name. They bear none themselves, as Polars takes some names for patterns."""
+    frame = pl.concat([sheet.load() for sheet in bundle], rechunk=True)
+    return {column.name: column.alias("") for column in frame}

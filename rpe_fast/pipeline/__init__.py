@@ -1,0 +1,1 @@
+"""A job from files to a file: its plan, its memory budget and its increments."""

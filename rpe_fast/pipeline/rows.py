@@ -1,0 +1,123 @@
+"""Rows that need not fit in memory, and reading them in portions of a chosen size."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import polars as pl
+
+from rpe_fast.columns import fresh_categorical, named
+from rpe_fast.support.memory import size_of
+
+EVERYTHING = 1 << 62
+
+
+class Rows(Protocol):
+    """Rows that can be read more than once, in the same order."""
+
+    @property
+    def height(self) -> int: ...
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory all of them would take."""
+
+    def chunks(
+        self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
+    ) -> Iterator[pl.DataFrame]:
+        """At least one small frame of the columns `names`. Text `ids` may come as categories."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`Rows` of a lazy frame. `first_row` places them in the whole input.
+
+    With `slice_rows`, each chunk is a query of its own, so that Polars reads nothing ahead.
+    """
+
+    frame: pl.LazyFrame
+    height: int
+    row_bytes: int
+    first_row: int = 0
+    slice_rows: int | None = None
+
+    @classmethod
+    def of(cls, frame: pl.LazyFrame) -> "Scan":
+        """All the rows, sized by the first few."""
+        sample = frame.head(256).collect()
+        height = frame.select(pl.len()).collect().item()
+        return cls(frame, height, size_of(sample) // max(sample.height, 1) + 1)
+
+    @property
+    def nbytes(self) -> int:
+        return self.height * self.row_bytes
+
+    def slices(self, count: int) -> list["Scan"]:
+        """At most `count` runs of about equal length."""
+        length = max(-(-self.height // count), 1)
+        return [
+            replace(
+                self,
+                frame=self.frame.slice(start, length),
+                height=min(length, self.height - start),
+                first_row=self.first_row + start,
+            )
+            for start in range(0, max(self.height, 1), length)
+        ]
+
+    def chunks(
+        self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
+    ) -> Iterator[pl.DataFrame]:
+        frame = self.frame if names is None else self.frame.select(map(named, names))
+        # Within a scan, this cast reuses Parquet's dictionary and costs next to nothing.
+        texts = [name for name in ids if self.frame.collect_schema()[name] == pl.String]
+        frame = frame.with_columns(named(name).cast(fresh_categorical()) for name in texts)
+        if not self.height:
+            yield frame.collect()
+        elif self.slice_rows is None:
+            yield from frame.collect_batches()
+        else:
+            for start in range(0, self.height, self.slice_rows):
+                yield frame.slice(start, self.slice_rows).collect()
+
+
+class Cursor:
+    """Takes rows from a run of frames."""
+
+    def __init__(self, chunks: Iterable[pl.DataFrame]) -> None:
+        self._chunks = iter(chunks)
+        self._next = next(self._chunks)
+        self._refill()
+
+    @property
+    def exhausted(self) -> bool:
+        return self._next.is_empty()
+
+    def take(self, rows: int, most_bytes: int = EVERYTHING, extra: int = 0) -> pl.DataFrame:
+        """The next `rows`, or as many as fit `most_bytes` if each costs `extra`: at least one."""
+        taken: list[pl.DataFrame] = []
+        while rows > 0 and not self.exhausted:
+            count = min(rows, self._next.height)
+            if most_bytes < EVERYTHING:
+                cost = size_of(self._next) // self._next.height + extra
+                count = min(count, max(most_bytes // cost, 0 if taken else 1))
+                most_bytes -= count * cost
+            if count == 0:
+                break
+            taken.append(self._next.head(count))
+            self._next, rows = self._next.slice(count), rows - count
+            self._refill()
+        return pl.concat(taken) if taken else self._next.clear()
+
+    def blocks(self, most_bytes: int, extra: int = 0) -> Iterator[pl.DataFrame]:
+        """The rest, in at least one frame."""
+        yield self.take(EVERYTHING, most_bytes, extra)
+        while not self.exhausted:
+            yield self.take(EVERYTHING, most_bytes, extra)
+
+    def _refill(self) -> None:
+        while self._next.is_empty():
+            self._next = self._next.clear()  # An empty slice still holds its buffers.
+            if (chunk := next(self._chunks, None)) is None:
+                return
+            self._next = chunk

@@ -1,0 +1,1 @@
+"""What series remember between runs, as a table and as a file."""

@@ -1,0 +1,113 @@
+"""The state that passes from batch to batch: a frame with a row for each series and value column.
+
+After the id columns come `_metric`, the value column's name; `_last_time`, in ticks; `_watermark`,
+the time at or before which rows are stale; and a column for each of the core's stages.
+"""
+
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rpe_fast.columns.grouping import Groups, plain_ids
+from rpe_fast.core import States
+from rpe_fast.errors import InputError
+from rpe_fast.kernels.arrays import Ints
+from rpe_fast.kernels.rows.grouping import NO_TIME
+from rpe_fast.options import Options
+
+FIELDS = ("_metric", "_last_time", "_watermark", "_model", "_clock", "_calibration")
+
+
+class Resumed(NamedTuple):
+    """The state of a batch's series, in its order. A time that is not set is NO_TIME."""
+
+    states: States
+    last_time: Ints
+    watermark: Ints
+
+
+def look_up(
+    state: pl.DataFrame | None, groups: Groups, value: str, options: Options
+) -> Resumed | None:
+    """The rows of `state` for these series; None where all of them are new."""
+    count = len(groups.latest)
+    if state is None or state.is_empty() or count == 0:
+        return None
+    rows = _rows(state, groups.keys, value)
+    known = rows.is_not_null().to_numpy()
+    if not known.any():
+        return None
+    found = state.select(FIELDS[1:])[rows.drop_nulls()]
+    fresh = States.new(options, count)
+    offsets = np.zeros(count + 1, np.int64)
+    offsets[1:][known] = found["_model"].list.len().to_numpy()
+    for name, table in (("_clock", fresh.clock), ("_calibration", fresh.calibration)):
+        table[known] = _flat(found[name]).reshape(found.height, table.shape[1])
+    last_time, watermark = np.full((2, count), NO_TIME)
+    last_time[known] = found["_last_time"].fill_null(NO_TIME).to_numpy()
+    watermark[known] = found["_watermark"].fill_null(NO_TIME).to_numpy()
+    states = fresh._replace(model=_flat(found["_model"]), model_offsets=np.cumsum(offsets))
+    return Resumed(states, last_time, watermark)
+
+
+def _rows(state: pl.DataFrame, keys: pl.DataFrame, value: str) -> pl.Series:
+    """Each key's row in `state`, or null."""
+    rows = (state["_metric"] == value).arg_true()
+    if not keys.width:
+        return rows.head(1).extend_constant(None, int(rows.is_empty()))
+    saved = plain_ids(pl.DataFrame([state[name].gather(rows) for name in keys.columns]))
+    on = [f"id{position}" for position in range(keys.width)]
+    left, right = (ids.rename(dict(zip(keys.columns, on, strict=True))) for ids in (keys, saved))
+    try:
+        joined = left.join(
+            right.with_columns(row=rows), on, how="left", nulls_equal=True, maintain_order="left"
+        )
+    except pl.exceptions.SchemaError:
+        raise InputError(
+            f"the state's ids are {dict(saved.schema)} but the input's are {dict(keys.schema)}: "
+            "write the input with the same types, or start a new state"
+        ) from None
+    return joined["row"]
+
+
+def as_frame(
+    keys: pl.DataFrame, value: str, states: States, latest: Ints, before: Resumed | None
+) -> pl.DataFrame:
+    """The state of a batch's series after it. `latest` is each one's last time in the batch."""
+    if clashes := set(FIELDS) & set(keys.columns):
+        raise InputError(f"the state cannot hold an id column named {min(clashes)!r}: rename it")
+    watermark = np.full(len(latest), NO_TIME) if before is None else before.watermark
+    if before is not None:
+        latest = np.maximum(latest, before.last_time)
+    steps = np.arange(len(latest) + 1)
+    fields = (
+        pl.repeat(value, len(latest), dtype=pl.String, eager=True),
+        pl.Series(latest).replace(NO_TIME, None),
+        pl.Series(watermark).replace(NO_TIME, None),
+        _lists(states.model, states.model_offsets),
+        _lists(states.clock.ravel(), steps * states.clock.shape[1]),
+        _lists(states.calibration.ravel(), steps * states.calibration.shape[1]),
+    )
+    return pl.DataFrame([*keys, *map(pl.Series.alias, fields, FIELDS)])
+
+
+def _flat(lists: pl.Series) -> NDArray[Any]:
+    return lists.explode(empty_as_null=False, keep_nulls=False).to_numpy()
+
+
+def _lists(values: NDArray[Any], offsets: Ints) -> pl.Series:
+    """A list column over `values`, without a copy, which Polars alone cannot build."""
+    import pyarrow as pa
+
+    # `pa.array` would import pandas.
+    def wrapped(array: NDArray[Any]) -> Any:
+        buffer = pa.py_buffer(np.ascontiguousarray(array))
+        return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, buffer])
+
+    lists = pa.LargeListArray.from_arrays(wrapped(offsets), wrapped(values))
+    # Given the array itself, Polars would import `pyarrow.compute`, which is slow.
+    capsule: Any = SimpleNamespace(__arrow_c_array__=lists.__arrow_c_array__)
+    return pl.Series(capsule)

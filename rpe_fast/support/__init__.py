@@ -1,0 +1,1 @@
+"""Threads, memory limits, progress and safe text for a terminal."""
