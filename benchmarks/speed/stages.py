@@ -26,8 +26,10 @@ from rpe_fast.kernels.compiler.jit import kernel
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors, largest, splat, view
 from rpe_fast.kernels.fit.subspace import top_subspace
 from rpe_fast.kernels.fit.training import training_gram, trim
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import Settings
-from rpe_fast.kernels.memory.workspace import Projector, Trainer, allocate
+from rpe_fast.kernels.memory.trainer import Trainer
+from rpe_fast.kernels.memory.workspace import allocate
 from rpe_fast.kernels.projection.closed_form import project_plainly
 from rpe_fast.kernels.projection.outliers import drop_outliers
 from rpe_fast.kernels.projection.projector import prepare

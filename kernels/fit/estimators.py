@@ -19,8 +19,9 @@ from rpe_fast.kernels.compiler.lanes import (
 from rpe_fast.kernels.fit.training import Sample, round_up
 from rpe_fast.kernels.linalg.quantiles import INFINITY, cut_at
 from rpe_fast.kernels.linalg.solve import eliminate
+from rpe_fast.kernels.memory.extras import Extras
 from rpe_fast.kernels.memory.settings import ELEMENTWISE, Settings
-from rpe_fast.kernels.memory.workspace import Extras, Trainer
+from rpe_fast.kernels.memory.trainer import Trainer
 
 # Outliers are clipped to this many times the trimmed series' magnitude: for the elements just to
 # keep squares finite, for the leverage so that one outlier does not drown the other directions.

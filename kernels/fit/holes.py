@@ -17,9 +17,11 @@ from rpe_fast.kernels.compiler.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.memory.workspace import Trainer
+from rpe_fast.kernels.memory.trainer import Trainer
 
-_DOUBT = 0.1  # of a series scaled near 1: the noise variance added where too few windows are whole
+_ADDED_VARIANCE = (
+    0.1  # of a series scaled near 1: the noise variance added where too few windows are whole
+)
 
 
 @inline
@@ -69,6 +71,6 @@ def mend_gram(
                 row[j] = fma(factor, x[j], row[j])
     enough, scale = holed & (whole >= window), columns / whole
     for i in range(window):
-        gram[i, i] = where(holed, fma(_DOUBT, columns, gram[i, i]), gram[i, i])
+        gram[i, i] = where(holed, fma(_ADDED_VARIANCE, columns, gram[i, i]), gram[i, i])
         for j in range(i + 1):
             gram[i, j] = where(enough, sums[i, j] * scale, gram[i, j])

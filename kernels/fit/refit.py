@@ -16,18 +16,10 @@ from rpe_fast.kernels.compiler.lanes import (
 from rpe_fast.kernels.fit.estimators import cleaner_gram
 from rpe_fast.kernels.fit.subspace import top_subspace
 from rpe_fast.kernels.fit.training import Sample, column_count, training_gram, trim
+from rpe_fast.kernels.memory.extras import Extras
 from rpe_fast.kernels.memory.settings import ELEMENTWISE, SIMPLE, Settings
-from rpe_fast.kernels.memory.workspace import (
-    FITTED_ON,
-    LEVEL,
-    MAGNITUDE,
-    NOISE,
-    RANK,
-    STEPS,
-    Extras,
-    Model,
-    Trainer,
-)
+from rpe_fast.kernels.memory.trainer import Trainer
+from rpe_fast.kernels.memory.workspace import FITTED_ON, LEVEL, MAGNITUDE, NOISE, RANK, STEPS, Model
 
 _MOST_RIDGE = 0.99
 

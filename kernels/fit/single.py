@@ -5,8 +5,9 @@ from rpe_fast.kernels.compiler.lanes import Vectors, splat
 from rpe_fast.kernels.fit.refit import estimate_gram
 from rpe_fast.kernels.fit.subspace import top_subspace
 from rpe_fast.kernels.fit.training import trim
+from rpe_fast.kernels.memory.extras import Extras
 from rpe_fast.kernels.memory.settings import Settings
-from rpe_fast.kernels.memory.workspace import Extras, Trainer
+from rpe_fast.kernels.memory.trainer import Trainer
 
 
 @kernel

@@ -23,7 +23,7 @@ from rpe_fast.kernels.linalg.eigen import (
 )
 from rpe_fast.kernels.linalg.tridiagonal import reduce, reflect_back
 from rpe_fast.kernels.memory.settings import EIGENVALUE, FIXED, FROBENIUS, NOISE, Settings, padded
-from rpe_fast.kernels.memory.workspace import Trainer
+from rpe_fast.kernels.memory.trainer import Trainer
 
 FROBENIUS_SHARE = 0.1  # of the norm of X that the basis may leave
 NOISE_FACTOR = 4.0  # times the median eigenvalue

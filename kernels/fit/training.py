@@ -21,7 +21,7 @@ from rpe_fast.kernels.fit.holes import mend_gram
 from rpe_fast.kernels.linalg.hankel import hankel_gram
 from rpe_fast.kernels.linalg.quantiles import cut_at, median
 from rpe_fast.kernels.memory.settings import Settings
-from rpe_fast.kernels.memory.workspace import Trainer
+from rpe_fast.kernels.memory.trainer import Trainer
 
 REACH = 2.0  # times the training values' magnitude: with `center`, farther ones are pulled in
 _EXPONENT = 0x7FF << 52

@@ -27,7 +27,7 @@ from rpe_fast.kernels.memory.workspace import (
 )
 from rpe_fast.kernels.projection.closed_form import project
 from rpe_fast.kernels.projection.estimate import estimate
-from rpe_fast.kernels.projection.flagged_first import project_warily
+from rpe_fast.kernels.projection.flagged_first import project_flagged_first
 from rpe_fast.kernels.projection.projector import least_leverage
 from rpe_fast.kernels.repair.by_percentile import to_repair
 from rpe_fast.kernels.repair.by_spread import guard
@@ -74,7 +74,7 @@ def score_steps(
         # With repair, a window is not final until the step before it has been judged.
         if settings.guard:
             bar = _STANDS_OUT * deviation(memory)
-            project_warily(settings, x, marks, bar, memory[MAGNITUDE], count, projector)
+            project_flagged_first(settings, x, marks, bar, memory[MAGNITUDE], count, projector)
         elif settings.repair:
             project(settings, x, 1, count, projector)
         else:

@@ -4,22 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpe_fast.kernels.arrays import Floats, Ints
+from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.compiler.jit import type_once
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors
-from rpe_fast.kernels.linalg import l1
-from rpe_fast.kernels.linalg.eigen import InverseIteration
-from rpe_fast.kernels.linalg.hankel import LAGS_AT_ONCE
-from rpe_fast.kernels.linalg.selection import PICKS_AT_ONCE
-from rpe_fast.kernels.linalg.tridiagonal import Tridiagonal
+from rpe_fast.kernels.memory.extras import Extras as Extras
+from rpe_fast.kernels.memory.extras import allocate_extras
+from rpe_fast.kernels.memory.projector import Projector, allocate_projector
 from rpe_fast.kernels.memory.settings import (
-    ELEMENTWISE,
     MOST_STEPS,
-    SIMPLE,
     WINDOWS_AT_ONCE,
     Settings,
     padded,
 )
+from rpe_fast.kernels.memory.trainer import Trainer, allocate_trainer
 
 # The entries of `Model.memory`. They open a stored record in this order, so add only at the end.
 (
@@ -81,36 +78,6 @@ class Model(NamedTuple):
     ridge: Vectors  # noise over signal along each column: the prior for windows with holes
 
 
-class Projector(NamedTuple):
-    """What a projection needs, derived from the basis, and its scratch space."""
-
-    basis: Vectors  # V: orthonormal on the projected points
-    tail: Vectors  # t: the estimate of the newest point is t·a, for coefficients a of V
-    weights: Vectors  # w = Vt: the same estimate as weights on the window
-    complement: Vectors  # Q = I - VVᵀ, its lower triangle packed by rows
-    estimates: Vectors  # this and the next two have a row for each window
-    leverages: Vectors
-    picked: Vectors  # the keys of the largest errors
-    coefficients: Vectors
-    keys: Vectors
-    entries: Vectors  # of w and Q at the picks
-    kept: Vectors
-    system: Vectors
-
-
-class Trainer(NamedTuple):
-    """Scratch space for a fit."""
-
-    series: Vectors  # trimmed, less the level, scaled near 1, zero where missing
-    ordered: Vectors
-    gram: Vectors
-    pairs: Vectors
-    form: Tridiagonal
-    eigenvalues: Vectors
-    iteration: InverseIteration
-    vectors: Vectors
-
-
 class Block(NamedTuple):
     """One round's inputs and results, a row for each step."""
 
@@ -133,17 +100,6 @@ class Workspace(NamedTuple):
     cursors: Ints  # a row for each lane
 
 
-class Extras(NamedTuple):
-    """Scratch space for the rarer methods. Where it is None, they are not even compiled."""
-
-    raw: Vectors
-    errors: Vectors
-    design: Floats
-    values: Floats
-    coefficients: Floats
-    scratch: Floats
-
-
 type_once(Workspace)
 
 
@@ -151,38 +107,13 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
     """A fresh workspace, and the extras if the settings call for them."""
     window, history = settings.window, settings.history
     most = padded(settings.max_rank)
-    unknowns = max(settings.outliers, most)
     tape_length = 2 * (history + MOST_STEPS)
     work = Workspace(
         tape=Vectors(settings.tracks, tape_length),
         tape_length=tape_length,
         model=Model(Vectors(MEMORY_SIZE), Vectors(window, most), Vectors(most)),
-        projector=Projector(
-            basis=Vectors(window, most),
-            tail=Vectors(most),
-            weights=Vectors(window),
-            complement=Vectors(window * (window + 1) // 2),
-            estimates=Vectors(MOST_STEPS),
-            leverages=Vectors(MOST_STEPS),
-            picked=Vectors(
-                MOST_STEPS, max(-(-settings.outliers // PICKS_AT_ONCE), 1) * PICKS_AT_ONCE
-            ),
-            coefficients=Vectors(WINDOWS_AT_ONCE, most),
-            keys=Vectors(window),
-            entries=Vectors(4, settings.outliers * (settings.outliers + 3) // 2 + 1),
-            kept=Vectors(window),
-            system=Vectors(unknowns + 2, unknowns),
-        ),
-        trainer=Trainer(
-            series=Vectors(history + window + LAGS_AT_ONCE),
-            ordered=Vectors(history + window + LAGS_AT_ONCE),
-            gram=Vectors(window + LAGS_AT_ONCE, window | 1),
-            pairs=Vectors(window + LAGS_AT_ONCE, window | 1),
-            form=Tridiagonal.allocate(window),
-            eigenvalues=Vectors(most),
-            iteration=InverseIteration.allocate(window, most),
-            vectors=Vectors(window, most),
-        ),
+        projector=allocate_projector(settings),
+        trainer=allocate_trainer(settings),
         block=Block(
             centred=Vectors(window + MOST_STEPS + WINDOWS_AT_ONCE),
             expected=Vectors(MOST_STEPS),
@@ -192,14 +123,4 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
         ),
         cursors=np.zeros((LANES, 6), np.int64),
     )
-    if settings.estimator == SIMPLE and not settings.l1:
-        return work, None
-    extras = Extras(
-        raw=Vectors(history),
-        errors=Vectors(history * (window if settings.estimator == ELEMENTWISE else 1)),
-        design=np.zeros((window, most)),
-        values=np.zeros(window),
-        coefficients=np.zeros(most),
-        scratch=np.zeros(l1.scratch_size(window, most)),
-    )
-    return work, extras
+    return work, allocate_extras(settings)

@@ -15,8 +15,8 @@ from rpe_fast.kernels.linalg.selection import (
     start_picks,
     tag_mask,
 )
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, WINDOWS_AT_ONCE, Settings
-from rpe_fast.kernels.memory.workspace import Projector
 from rpe_fast.kernels.projection.outliers import drop_outliers
 from rpe_fast.kernels.projection.projector import least_leverage
 

@@ -16,8 +16,10 @@ from rpe_fast.kernels.compiler.lanes import (
     where,
 )
 from rpe_fast.kernels.linalg.l1 import l1_fit
+from rpe_fast.kernels.memory.extras import Extras
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import Settings
-from rpe_fast.kernels.memory.workspace import MAGNITUDE, RANK, Extras, Model, Projector
+from rpe_fast.kernels.memory.workspace import MAGNITUDE, RANK, Model
 from rpe_fast.kernels.projection.masked import project_masked
 
 _CANCELLATION = 1e3  # an outlier this many times the series' magnitude costs the quick way 3 digits

@@ -20,8 +20,9 @@ from rpe_fast.kernels.compiler.lanes import (
     where,
 )
 from rpe_fast.kernels.linalg.selection import key_index, make_key, pick_largest, tag_mask
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import Settings
-from rpe_fast.kernels.memory.workspace import HOLE, Projector
+from rpe_fast.kernels.memory.workspace import HOLE
 from rpe_fast.kernels.projection.closed_form import project_plainly
 from rpe_fast.kernels.projection.outliers import drop_outliers
 
@@ -46,7 +47,7 @@ def raise_marked(span: int, marks: Vectors, keys: Vectors, ranks: Vectors) -> Ve
 
 
 @inline
-def _tethered(span: int, x: Vectors, marks: Vectors, magnitude: Vec, estimate: Vec) -> Vec:
+def _clamped(span: int, x: Vectors, marks: Vectors, magnitude: Vec, estimate: Vec) -> Vec:
     """The estimate, kept near the window's true values: one that rests on others can run away."""
     low, high = splat(math.inf), splat(-math.inf)
     for i in range(span):
@@ -58,7 +59,7 @@ def _tethered(span: int, x: Vectors, marks: Vectors, magnitude: Vec, estimate: V
 
 
 @stage
-def project_warily(
+def project_flagged_first(
     settings: Settings,
     x: Vectors,
     marks: Vectors,
@@ -87,7 +88,7 @@ def project_warily(
     estimate, leverage = projector.estimates[0], projector.leverages[0]
     drop_outliers(settings.span, settings.outliers, 1, projector)
     estimate = where(clean, estimate, projector.estimates[0])
-    estimate = _tethered(settings.span, x, marks, magnitude, estimate)
+    estimate = _clamped(settings.span, x, marks, magnitude, estimate)
     projector.estimates[0] = where(holes > settings.outliers, NAN, estimate)
     projector.leverages[0] = where(clean, leverage, projector.leverages[0])
     picked[0] = largest_error

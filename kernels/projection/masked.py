@@ -20,8 +20,9 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 from rpe_fast.kernels.linalg.selection import pick_largest
 from rpe_fast.kernels.linalg.solve import eliminate, inverse_form, substitute_back
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, Settings
-from rpe_fast.kernels.memory.workspace import HOLE, RANK, Model, Projector
+from rpe_fast.kernels.memory.workspace import HOLE, RANK, Model
 from rpe_fast.kernels.projection.closed_form import rank_errors
 from rpe_fast.kernels.projection.flagged_first import raise_marked
 
@@ -73,7 +74,7 @@ def project_masked(
 
     A window with holes may not pin every coefficient down, so the fit's own ratio of noise to
     signal serves as a prior. It drops at most half of the points that it could spare, and under
-    the guard chooses them by `marks` and `bar`, as `suspects` does.
+    the guard chooses them by `marks` and `bar`, as `flagged_first` does.
     """
     span, kept, keys = settings.span, projector.kept, projector.keys
     known = splat(0.0)

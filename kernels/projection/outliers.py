@@ -18,7 +18,7 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 from rpe_fast.kernels.linalg.selection import PICKS_AT_ONCE, key_error, key_index, tag_mask
 from rpe_fast.kernels.linalg.solve import eliminate, inverse_form
-from rpe_fast.kernels.memory.workspace import Projector
+from rpe_fast.kernels.memory.projector import Projector
 
 _LEAST_PIVOT = 1e-11  # dropping a row with a smaller pivot would lose rank, so that row is kept
 

@@ -2,8 +2,8 @@
 
 from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import Vec, Vectors, fma, minimum, registers, splat, sqrt, view
+from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, Settings, padded
-from rpe_fast.kernels.memory.workspace import Projector
 
 _MOST_LEVERAGE = 0.99  # of a held-out point; beyond it the estimate is shrunk
 
