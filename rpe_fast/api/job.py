@@ -15,6 +15,7 @@ from rpe_fast.columns import Names
 from rpe_fast.engines import local
 from rpe_fast.errors import InputError
 from rpe_fast.io import metadata, writing
+from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import Sources
 from rpe_fast.io.writers.formats import csv_format
 from rpe_fast.options import Options, choose_options
@@ -84,8 +85,9 @@ def score_file(
             time=time,
             value=value,
             prefix=prefix,
-            time_format=time_format,
-            csv={"separator": separator, "decimal": decimal, "encoding": encoding},
+            reading=ReadOptions(
+                separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
+            ),
             preset=preset,
             options=chosen,
             threads=None if threads is None else thread_count(threads),

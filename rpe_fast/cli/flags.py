@@ -32,7 +32,7 @@ def column_flags(function: Function) -> Function:
 
 
 def reading_flags(function: Function) -> Function:
-    """Add the flags that settle what a file leaves ambiguous."""
+    """Add the flags that resolve what a file leaves ambiguous."""
     times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns) or a pattern."
     return _add(
         function,

@@ -1,7 +1,7 @@
 """Dates written as text, in the spellings that people and programs use.
 
 Each text is read on its own, so spellings may be mixed. Only the order of day, month and year is
-settled for a whole column, in `orders`.
+inferred for a whole column, in `orders`.
 """
 
 import polars as pl

@@ -74,8 +74,8 @@ def find_columns(
     for role in roles:
         if roles[role] is None:
             roles[role] = _by_name(role, free())
-    unsettled = schema if None in roles.values() else taken
-    if odd := [name for name in unsettled if is_pattern(name)]:
+    considered = schema if None in roles.values() else taken
+    if odd := [name for name in considered if is_pattern(name)]:
         raise InputError(f"Polars takes the column name {odd[0]!r} for a pattern: rename it")
     rows = min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(len(schema), 1))
     texts = [name for name in free() if is_text(schema[name])] if None in roles.values() else []
@@ -98,8 +98,8 @@ def find_columns(
         present = stamps
         if stamps.count() == 0:
             present = frame.select(named(time)).drop_nulls().head(rows).collect().to_series()
-        time_format = times.settle_format(frame, present, time_format)
-        digits = times.settle_digits(present, time_format) if tick_digits is None else tick_digits
+        time_format = times.infer_format(frame, present, time_format)
+        digits = times.infer_digits(present, time_format) if tick_digits is None else tick_digits
     found = Columns((), time, tuple(roles["value"]), prefix or "", time_format, digits)
     if roles["id"] is None:
         ticks = None if stamps is None else times.ticks(stamps.head(rows), found)

@@ -17,7 +17,7 @@ Names = str | Sequence[str] | None
 
 @dataclass(frozen=True)
 class Columns:
-    """The role of each column, and what is settled once about how to read them."""
+    """The role of each column, and what is inferred once about how to read them."""
 
     ids: tuple[str, ...]
     time: str | None

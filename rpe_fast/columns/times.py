@@ -46,7 +46,7 @@ def check_format(time_format: str | None) -> None:
     )
 
 
-def settle_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> str | None:
+def infer_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> str | None:
     """How to read a time column, decided once so that every batch reads it alike."""
     if sample.dtype.is_temporal() or sample.dtype == pl.Null:
         return None
@@ -99,7 +99,7 @@ def _distinct(frame: pl.LazyFrame, name: str) -> pl.Series:
     return frame.select(pl.col(name).unique()).collect(engine="streaming").to_series()
 
 
-def settle_digits(sample: pl.Series, time_format: str | None) -> int:
+def infer_digits(sample: pl.Series, time_format: str | None) -> int:
     """Decimal places of a second in a tick: six, unless that would merge or overflow times."""
     unit = _unit(sample.dtype, time_format)
     if unit is None:

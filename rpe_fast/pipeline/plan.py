@@ -15,6 +15,7 @@ from rpe_fast.columns.dates import ORDERS
 from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.io import metadata
+from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import Source, open_source
 from rpe_fast.io.writers.formats import csv_format
 from rpe_fast.io.writers.sink import Sink
@@ -45,8 +46,7 @@ class Request:
     time: str | None
     value: Names
     prefix: str
-    time_format: str | None
-    csv: dict[str, Any]
+    reading: ReadOptions
     preset: str
     options: Options
     threads: int | None
@@ -68,17 +68,15 @@ class Request:
 
     def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:
         """The input, read as the state's was. Row groups too large for the budget are rewritten."""
-        id, time_format = self.id, self.time_format
+        id, time_format = self.id, self.reading.time_format
         if saved is not None:
             id = saved.header.columns.ids if id is None else id
             time_format = time_format or saved.header.columns.time_format
         return open_source(
             self.sources,
-            id=id,
-            time_format=time_format,
+            replace(self.reading, id=id, time_format=time_format),
             scratch=self.scratch,
             needs_pyarrow=groups.are_too_large,
-            **self.csv,
         )
 
 
@@ -183,7 +181,7 @@ def _with_ids_alike(frame: pl.LazyFrame, saved: "SavedState") -> tuple[pl.LazyFr
 def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:
     """The columns. A state settles what an increment is too small to show."""
     id, time, value = request.id, request.time, request.value
-    frame, time_format, digits, earlier = source.frame, request.time_format, None, None
+    frame, time_format, digits, earlier = source.frame, request.reading.time_format, None, None
     if saved is not None:
         known, present = saved.header.columns, set(frame.collect_schema())
         if id is None and known.ids and present.issuperset(known.ids):

@@ -8,6 +8,7 @@ import pytest
 from rpe_fast import InputError
 from rpe_fast.columns import find_columns
 from rpe_fast.columns.times import ticks
+from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import open_source
 
 STAMP = pl.col("timestamp")
@@ -25,7 +26,7 @@ def read(request, tmp_path):
     def times(frame, time_format=None):
         path = tmp_path / f"in.{request.param}"
         getattr(frame, f"write_{request.param}")(path)
-        with open_source(path, time_format=time_format) as source:
+        with open_source(path, ReadOptions(time_format=time_format)) as source:
             columns = find_columns(source.frame, time_format=time_format)
             return ticks(source.frame.collect()[columns.time], columns).to_list()
 

@@ -17,6 +17,7 @@ from polars.testing import assert_frame_equal
 import rpe_fast
 from rpe_fast import InputError
 from rpe_fast.io.readers.csv import text as csv_text
+from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import open_source
 from tests.io.metrics import clock, fleet
 
@@ -50,7 +51,7 @@ def read(tmp_path):
     def frame(content, **hints):
         path = tmp_path / "metrics.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_source(path, **hints) as source:
+        with open_source(path, ReadOptions(**hints)) as source:
             return source.frame.collect()
 
     return frame

@@ -11,6 +11,7 @@ from rpe_fast.analysis.inspection.profile import SCHEMA, profile, steps_wanted
 from rpe_fast.analysis.inspection.stretches import Stretches
 from rpe_fast.columns import Names, find_columns
 from rpe_fast.io.frames import as_lazy, in_kind
+from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import open_source
 from rpe_fast.options import Options, choose_options
 
@@ -47,9 +48,10 @@ def inspect(
     if not isinstance(data, str | os.PathLike | list | tuple):
         frame, names = as_lazy(data, (id, time, value))
         return in_kind(_inspected(frame, names, time_format, chosen), data)
-    with open_source(
-        data, separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
-    ) as opened:
+    reading = ReadOptions(
+        separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
+    )
+    with open_source(data, reading) as opened:
         return _inspected(opened.frame, (id, time, value), time_format, chosen)
 
 

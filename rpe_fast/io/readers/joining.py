@@ -3,7 +3,6 @@
 import itertools
 import logging
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
 
@@ -11,6 +10,7 @@ from rpe_fast.columns import listed
 from rpe_fast.columns.values import is_text
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import parquet
+from rpe_fast.io.readers.interface import Part
 from rpe_fast.support.terminal import plain
 
 _PATH = "rpe-fast path"
@@ -19,17 +19,11 @@ _SCAN_FILES = 256
 _log = logging.getLogger("rpe_fast")
 
 
-class Part(NamedTuple):
-    """A Parquet file that Polars can scan, in place of an input file or some of one."""
-
-    path: Path
-    schema: pl.Schema
-    origin: Path
-
-
 def scan_parts(parts: list[Part], partitions: pl.DataFrame) -> pl.LazyFrame:
     """One scan for each run of files with the same schema. `partitions` has a row for each part."""
-    frames, names, start = [], [], 0
+    frames = []
+    names = []
+    start = 0
     for schema, alike in itertools.groupby(parts, lambda part: part.schema):
         run = list(alike)
         added = [column for column in partitions if column.name not in schema]

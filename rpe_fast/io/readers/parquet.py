@@ -10,9 +10,11 @@ from rpe_fast.columns import check_width, named
 from rpe_fast.errors import InputError
 from rpe_fast.io.interop import type_for_polars
 from rpe_fast.io.readers.footer import Footer, has_sound_pages, parse_footer
+from rpe_fast.io.readers.interface import Context, Files, Part, Reading
 
 READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _BATCH_BYTES = 32 << 20
+_PROBED_FILES = 8
 _PROBE_BYTES = 4 << 20
 _PROBE_CELLS = 1 << 18
 _YEARS_1_TO_9999 = (-62_135_683_200 * 10**6, 253_402_387_200 * 10**6)
@@ -28,7 +30,17 @@ def scan(paths: list[Path], path_column: str | None = None) -> pl.LazyFrame:
     )
 
 
-def readable(
+def read(files: Files, context: Context) -> Reading:
+    """Each file itself, or a copy where Polars would not read it rightly."""
+    parts: list[Part] = []
+    for name, path in files.items():
+        rewrite = context.needs_pyarrow is not None and context.needs_pyarrow(path)
+        found = _readable(name, path, context.temporary, rewrite, len(parts) < _PROBED_FILES)
+        parts.append(Part(*found, name))
+    return Reading(parts)
+
+
+def _readable(
     name: Path, path: Path, temporary: Callable[[], Path], rewrite: bool, probe: bool
 ) -> tuple[Path, pl.Schema]:
     """A file with the rows of `path` that Polars reads rightly, and its schema.

@@ -10,21 +10,21 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 from urllib.parse import unquote, urlsplit
 
 import polars as pl
 
-from rpe_fast.columns import Names
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import parquet
-from rpe_fast.io.readers.joining import Part, joined, scan_parts
-from rpe_fast.io.readers.paths import CSV_NAME, PARQUET_NAME, File, find_files, partition_columns
+from rpe_fast.io.readers.interface import Context, Files, Part, ReadOptions
+from rpe_fast.io.readers.joining import joined, scan_parts
+from rpe_fast.io.readers.paths import File, find_files, partition_columns
+from rpe_fast.io.readers.registry import Reader, reader_for
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.I)
 _INPUT_FAULTS = (errno.EACCES, errno.ENOENT, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTDIR)
-_PROBED_FILES = 8
 
 
 class Source:
@@ -40,7 +40,9 @@ class Source:
     """The order of day, month and year in which each CSV column was read, if it needed one."""
 
     def __init__(self, scratch: Path | None) -> None:
-        self.paths, self.has_csv, self.date_orders = [], False, {}
+        self.paths = []
+        self.has_csv = False
+        self.date_orders = {}
         self._scratch = scratch
         self._folder: Path | None = None
         self._numbers = itertools.count()
@@ -59,11 +61,11 @@ class Source:
     ) -> None:
         try:
             if isinstance(error, parquet.READ_ERRORS):
-                self._blame()
+                self._diagnose()
         finally:
             self.close()
 
-    def _blame(self) -> None:
+    def _diagnose(self) -> None:
         """Raise for the first file that fails on its own. If none does, the fault is elsewhere."""
         for name, scan in self._scans:
             try:
@@ -84,29 +86,24 @@ class Source:
         self._scans = [(name, frame.clone) for name, frame in zip(names, frames, strict=True)]
         self.frame = joined(frames, names)
 
-    def _open_files(
-        self, files: list[File], rewrite: Callable[[Path], bool] | None, hints: dict[str, Any]
-    ) -> None:
+    def _open_files(self, files: list[File], context: Context) -> None:
         self.paths = [file.path for file in files]
-        local = {path: self._seekable(path) for path in self.paths}
-        tables = {path: copy for path, copy in local.items() if _format(path, copy) == "csv"}
-        converted: dict[Path, list[Path]] = {}
-        self.has_csv = bool(tables)
-        if tables:
-            from rpe_fast.io.readers.csv import convert as csv
-
-            converted, self.date_orders = csv.convert(tables, self._temporary, csv.Hints(**hints))
+        by_reader: dict[Reader, Files] = {}
+        for path in self.paths:
+            local = self._seekable(path)
+            by_reader.setdefault(reader_for(path, local), {})[path] = local
         parts: list[Part] = []
-        owners: list[File] = []
-        for file in files:
-            for copy in converted.get(file.path, [local[file.path]]):
-                forced = rewrite is not None and file.path not in tables and rewrite(copy)
-                probe = len(parts) < _PROBED_FILES and file.path not in tables
-                found = parquet.readable(file.path, copy, self._temporary, forced, probe)
-                parts.append(Part(*found, file.path))
-                owners.append(file)
+        for reader, own in by_reader.items():
+            reading = reader.read(own, context)
+            parts += reading.parts
+            self.has_csv |= reading.from_text
+            self.date_orders |= reading.date_orders
+        position = {path: at for at, path in enumerate(self.paths)}
+        parts.sort(key=lambda part: position[part.origin])
         self._scans = [(str(p.origin), functools.partial(parquet.scan, [p.path])) for p in parts]
-        self.frame = scan_parts(parts, partition_columns(owners))
+        self.frame = scan_parts(
+            parts, partition_columns([files[position[p.origin]] for p in parts])
+        )
 
     def _seekable(self, path: Path) -> Path:
         """`path`, or a copy where it is a pipe or has a name that Polars cannot take."""
@@ -122,20 +119,15 @@ class Source:
 
 def open_source(
     sources: Sources,
+    options: ReadOptions | None = None,
     *,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    time_format: str | None = None,
-    id: Names = None,
     scratch: Path | None = None,
     needs_pyarrow: Callable[[Path], bool] | None = None,
 ) -> Source:
     """Open Parquet or CSV files as one data set.
 
-    The first four keywords settle what a CSV file leaves ambiguous, and its `id` columns keep their
-    spelling. Temporary files go in `scratch`. A Parquet file that `needs_pyarrow` is first
-    rewritten in small row groups.
+    Temporary files go in `scratch`. A Parquet file that `needs_pyarrow` is first rewritten in
+    small row groups.
     """
     names = _names(sources)
     source = Source(scratch)
@@ -146,9 +138,8 @@ def open_source(
         if urls:
             source._open_urls(urls)
         else:
-            hints = dict(separator=separator, decimal=decimal, encoding=encoding)
-            roles = dict(time_format=time_format, id=id)
-            source._open_files(find_files(names), needs_pyarrow, {**hints, **roles})
+            context = Context(options or ReadOptions(), source._temporary, needs_pyarrow)
+            source._open_files(find_files(names), context)
     except BaseException as error:
         source.close()
         if isinstance(error, OSError) and error.filename and error.errno in _INPUT_FAULTS:
@@ -167,20 +158,3 @@ def _names(sources: Sources) -> list[str]:
         )
     names = [os.fsdecode(item) for item in items]  # type: ignore[arg-type]
     return [unquote(urlsplit(n).path) if n.startswith("file://") else n for n in names]
-
-
-def _format(path: Path, local: Path) -> str:
-    """Parquet or CSV, by content, which the name must not contradict."""
-    with local.open("rb") as stream:
-        start = stream.read(4)
-    if not start:
-        raise InputError(f"{path} is empty (0 bytes): write or copy it again")
-    is_parquet = start in (b"PAR1", b"PARE")
-    if is_parquet and CSV_NAME.fullmatch(path.name):
-        raise InputError(f"{path} is Parquet, though named as CSV: rename it to end in .parquet")
-    if not is_parquet and PARQUET_NAME.fullmatch(path.name):
-        raise InputError(
-            f"{path} is not a Parquet file, though named as one: write it again or, "
-            "if it is CSV, rename it to end in .csv"
-        )
-    return "parquet" if is_parquet else "csv"

@@ -6,7 +6,7 @@ would fit, and another gives them those types. Only a block of rows is in memory
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
@@ -14,11 +14,10 @@ import polars as pl
 from rpe_fast.columns import dates
 from rpe_fast.columns.discovery import is_id_name
 from rpe_fast.io.readers.csv.evidence import Evidence, conversions, split_time
-from rpe_fast.io.readers.csv.hints import Hints
+from rpe_fast.io.readers.csv.hints import checked
 from rpe_fast.io.readers.csv.sheets import Sheet, SheetReader
+from rpe_fast.io.readers.interface import Context, Files, Part, Reading
 from rpe_fast.support.terminal import plain
-
-__all__ = ["Hints", "convert"]
 
 _JOINED_TIME = "timestamp"
 _MOST_NOTES = 5
@@ -26,29 +25,28 @@ _BUNDLE_CELLS = 1 << 20
 _log = logging.getLogger("rpe_fast")
 
 
-def convert(
-    tables: dict[Path, Path], temporary: Callable[[], Path], hints: Hints
-) -> tuple[dict[Path, list[Path]], dict[str, str]]:
-    """Parquet files for each of `tables`, which leads from a file's name to its content.
-
-    With them comes the order of day, month and year in each column of dates that needed one.
-    """
-    reader = SheetReader(temporary, hints)
-    sheets = {name: reader.read(name, path) for name, path in tables.items()}
+def read(files: Files, context: Context) -> Reading:
+    """Parquet parts for CSV files, whose columns get their types from all of the files."""
+    options = checked(context.options)
+    reader = SheetReader(context.temporary, options)
+    sheets = {name: reader.read(name, path) for name, path in files.items()}
     for note in reader.notes[:_MOST_NOTES]:
         _log.warning(plain(note))
     if len(reader.notes) > _MOST_NOTES:
         _log.warning(f"and {len(reader.notes) - _MOST_NOTES:,} more such notes")
 
     bundles = list(_bundles(itertools.chain.from_iterable(sheets.values())))
-    seen = {name: Evidence(is_id_name(name, hints.id), hints.time_format) for name in reader.names}
+    seen = {
+        name: Evidence(is_id_name(name, options.id), options.time_format) for name in reader.names
+    }
     for bundle in bundles:
         for name, text in _columns(bundle).items():
             seen[name].see(text)
     split = None if _JOINED_TIME in map(str.casefold, seen) else split_time(seen)
-    typed = conversions(seen, str(next(iter(tables))), reader.separator, hints.decimal)
+    typed = conversions(seen, str(next(iter(files))), reader.separator, options.decimal)
     unused = {name for name in reader.unnamed if not seen[name].filled}
 
+    schemas: dict[Path, pl.Schema] = {}
     for bundle in bundles:
         columns = {
             name: typed[name](text) if name in typed else text
@@ -58,14 +56,17 @@ def convert(
         if split and set(split) <= set(columns):
             day, clock = (columns[name].cast(pl.String) for name in split)
             columns[_JOINED_TIME] = dates.parse_dates(day + " " + clock)
-        frame, start = pl.DataFrame(columns), 0
+        frame = pl.DataFrame(columns)
+        start = 0
         for sheet in bundle:
             frame.slice(start, sheet.height).write_parquet(sheet.path, compression="lz4")
+            schemas[sheet.path] = frame.schema
             start += sheet.height
     orders = {name: column.order for name, column in seen.items() if column.order}
     if split and split[0] in orders:
         orders[_JOINED_TIME] = orders[split[0]]
-    return {name: [sheet.path for sheet in own] for name, own in sheets.items()}, orders
+    parts = [Part(s.path, schemas[s.path], name) for name, own in sheets.items() for s in own]
+    return Reading(parts, from_text=True, date_orders=orders)
 
 
 def _bundles(sheets: Iterable[Sheet]) -> Iterator[list[Sheet]]:

@@ -1,4 +1,4 @@
-"""The type of each CSV column, settled by all of its cells in all of the files.
+"""The type of each CSV column, inferred from all of its cells in all of the files.
 
 A column stays text unless every cell fits another type, so no cell is lost to a guess.
 """
@@ -78,7 +78,7 @@ class Evidence:
         self.zoned |= dates.has_zone(text)
         self.clocked |= text.str.contains(r"(?i):|\d[t _]\d\d\d*($|[.hz])|[ap]\.?m\.?$").any()
 
-    def settle_order(self, is_intraday: bool = False) -> None:
+    def infer_order(self, is_intraday: bool = False) -> None:
         """Once all the cells are seen, drop the orders that fit each of them but not the whole."""
         if len(self.formats) > 1 and None not in self.formats:
             ways = orders.possible(self.outline, is_intraday)
@@ -119,7 +119,7 @@ def split_time(columns: Mapping[str, Evidence]) -> tuple[str, str] | None:
     if len(days) != 1 or len(clocks) != 1 or columns[days[0]].clocked:
         return None
     day = columns[days[0]]
-    day.settle_order(is_intraday=len(columns[clocks[0]].clocks) > 1)
+    day.infer_order(is_intraday=len(columns[clocks[0]].clocks) > 1)
     if not day.is_dated:
         raise InputError(f"column {days[0]!r} {orders.doubt([way for way in day.formats if way])}")
     return days[0], clocks[0]
@@ -133,7 +133,7 @@ def conversions(
     elsewhere = {mark for mark in shown.values() if mark}
     found = {}
     for name, column in columns.items():
-        column.settle_order()
+        column.infer_order()
         mark, cell = decimal or shown[name], column.numerals.doubtful
         if separator == "," and column.numerals.plain:
             mark = decimal or "."

@@ -61,7 +61,7 @@ class Numerals:
         ):
             self.marks.clear()
         elif not self.whole:
-            # The first cells mostly settle it, and plain numbers all fit the point.
+            # The first cells mostly decide it, and plain numbers all fit the point.
             for cells in (text.head(100), text):
                 if self.marks and (not self.plain or "," in self.marks):
                     text = self._see_spelled(cells)

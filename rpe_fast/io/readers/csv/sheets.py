@@ -9,10 +9,10 @@ import polars as pl
 
 from rpe_fast.columns import check_width
 from rpe_fast.io.readers.csv.encodings import MIXED, legacy_encoding
-from rpe_fast.io.readers.csv.hints import Hints
 from rpe_fast.io.readers.csv.layout import SAMPLE_CHARACTERS, Layout, find_layout
 from rpe_fast.io.readers.csv.rows import footer_rows, text_frames
 from rpe_fast.io.readers.csv.text import NotUtf8, text_blocks, unknown_encoding
+from rpe_fast.io.readers.interface import ReadOptions
 
 _FEWEST_ROWS = 20  # enough to hold a footer
 
@@ -32,8 +32,9 @@ class Sheet(NamedTuple):
 class SheetReader:
     """Reads the files of one data set, and gathers their column names and what was skipped."""
 
-    def __init__(self, temporary: Callable[[], Path], hints: Hints) -> None:
-        self.temporary, self.hints = temporary, hints
+    def __init__(self, temporary: Callable[[], Path], options: ReadOptions) -> None:
+        self.temporary = temporary
+        self.options = options
         self.names: dict[str, None] = {}
         self.unnamed: set[str] = set()
         self.notes: list[str] = []
@@ -43,7 +44,7 @@ class SheetReader:
     def read(self, name: Path, path: Path) -> list[Sheet]:
         """The sheets of `path`, which messages call `name`. There is at least one."""
         try:
-            return self._read(name, path, self.hints.encoding)
+            return self._read(name, path, self.options.encoding)
         except NotUtf8 as error:
             encoding = legacy_encoding(error.data)
             if encoding is None:
@@ -80,7 +81,7 @@ class SheetReader:
             heading, layout = self._known
             if text.split("\n", len(heading))[:-1] == heading:
                 return layout
-        layout = find_layout(name, text, self.hints.separator)
+        layout = find_layout(name, text, self.options.separator)
         if layout.header is not None and layout.measured:
             self._known = text.split("\n", layout.first_row)[:-1], layout
         return layout
