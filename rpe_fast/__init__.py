@@ -8,8 +8,8 @@ from rpe_fast.options import Options
 from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
-    from rpe_fast.analysis.findings.events import events
-    from rpe_fast.analysis.findings.plotting import plot
+    from rpe_fast.analysis.charts.plotting import plot
+    from rpe_fast.analysis.events.table import events
     from rpe_fast.analysis.inspection.table import inspect
     from rpe_fast.api.arrays import residuals
     from rpe_fast.api.detector import Detector, Result
@@ -22,9 +22,9 @@ _MODULES = {
     "Detector": "api.detector",
     "Result": "api.detector",
     "Summary": "batch.summary",
-    "events": "analysis.findings.events",
+    "events": "analysis.events.table",
     "inspect": "analysis.inspection.table",
-    "plot": "analysis.findings.plotting",
+    "plot": "analysis.charts.plotting",
     "residuals": "api.arrays",
     "score": "api.frames",
     "score_file": "api.job",

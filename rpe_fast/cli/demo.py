@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 import polars as pl
 
-from rpe_fast.analysis.findings.events import Search, rank
-from rpe_fast.analysis.findings.scored import open_scored
-from rpe_fast.analysis.findings.wording import events_text
+from rpe_fast.analysis.events.table import Search, rank
+from rpe_fast.analysis.events.wording import events_text
 from rpe_fast.analysis.report.page import require_report_extra, write_report
+from rpe_fast.analysis.scored.data import open_scored
 from rpe_fast.api.frames import score
 from rpe_fast.api.job import score_file
 from rpe_fast.demo.fleet import SHORTEST, outcome, planted_fleet

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from rpe_fast.analysis.findings.events import DEFAULT_GAP, Search, rank
-from rpe_fast.analysis.findings.scored import open_scored
-from rpe_fast.analysis.findings.wording import events_text, headline
+from rpe_fast.analysis.events.table import DEFAULT_GAP, Search, rank
+from rpe_fast.analysis.events.wording import events_text, headline
+from rpe_fast.analysis.scored.data import open_scored
 from rpe_fast.cli.flags import column_flags, given
 from rpe_fast.cli.json_text import json_text
 from rpe_fast.errors import InputError

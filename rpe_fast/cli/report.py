@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rpe_fast.analysis.findings.wording import headline, quiet_advice
+from rpe_fast.analysis.events.wording import headline, quiet_advice
 from rpe_fast.analysis.report.page import require_report_extra, write_report
 from rpe_fast.cli.events import search_flags, searching
 from rpe_fast.io import writing

@@ -8,8 +8,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from rpe_fast import InputError, events, score
-from rpe_fast.analysis.findings import events as incidents
-from rpe_fast.analysis.findings import scored
+from rpe_fast.analysis.events import table as incidents
+from rpe_fast.analysis.scored import data as scored
 from rpe_fast.columns import Columns
 from tests.analysis.made import hour, made, saved, shuffled
 

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from rpe_fast import InputError, plot, score
-from rpe_fast.analysis.findings import curves
+from rpe_fast.analysis.charts import curves
 from tests.analysis.made import ODD_NAMES, SCALE, THRESHOLD, hour, made, saved, shuffled
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.findings.scored import id_text
 from rpe_fast.analysis.inspection import profile
+from rpe_fast.analysis.scored.data import id_text
 from rpe_fast.options import Options
 from rpe_fast.support.terminal import table
 

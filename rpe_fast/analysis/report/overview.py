@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.findings.events import Search
-from rpe_fast.analysis.findings.timeaxis import MICROSECONDS
+from rpe_fast.analysis.events.table import Search
+from rpe_fast.analysis.scored.timeaxis import MICROSECONDS
 
 _MOST_BARS = 240
 _BURSTS, _EVENTS_A_BURST = 4, 10

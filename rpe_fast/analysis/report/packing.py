@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.findings.curves import CONTEXT_ROWS, thin
-from rpe_fast.analysis.findings.timeaxis import TimeAxis
+from rpe_fast.analysis.charts.curves import CONTEXT_ROWS, thin
+from rpe_fast.analysis.scored.timeaxis import TimeAxis
 
 # Plotly takes about 5 MB of the page's 10.
 _BYTES = 4_000_000

@@ -8,14 +8,14 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.findings.curves import CONTEXT_ROWS, flag_rule, read_curves, with_band
-from rpe_fast.analysis.findings.events import Ranking, Search
-from rpe_fast.analysis.findings.extra import require_extra
-from rpe_fast.analysis.findings.figure import base_layout, series_figure
-from rpe_fast.analysis.findings.scored import Scored
-from rpe_fast.analysis.findings.wording import event_cells, headline, quiet_advice
+from rpe_fast.analysis.charts.curves import CONTEXT_ROWS, flag_rule, read_curves, with_band
+from rpe_fast.analysis.charts.extra import require_extra
+from rpe_fast.analysis.charts.figure import base_layout, series_figure
+from rpe_fast.analysis.events.table import Ranking, Search
+from rpe_fast.analysis.events.wording import event_cells, headline, quiet_advice
 from rpe_fast.analysis.report.overview import Overview
 from rpe_fast.analysis.report.packing import MOST_EVENTS, packed_curves
+from rpe_fast.analysis.scored.data import Scored
 from rpe_fast.support.terminal import counted, plain
 from rpe_fast.version import __version__
 

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from rpe_fast.analysis.findings.layout import scored_columns, with_written_types
-from rpe_fast.analysis.findings.timeaxis import TimeAxis
+from rpe_fast.analysis.scored.layout import scored_columns, with_written_types
+from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.values import numbers
 from rpe_fast.io.frames import as_lazy

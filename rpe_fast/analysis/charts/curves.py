@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.findings.catalog import rows_of
-from rpe_fast.analysis.findings.scored import Scored
-from rpe_fast.analysis.findings.spacing import Line
+from rpe_fast.analysis.scored.catalog import rows_of
+from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.analysis.scored.spacing import Line
 from rpe_fast.options import Options
 
 # Rows held at once. Beyond this, they are thinned as they are read.

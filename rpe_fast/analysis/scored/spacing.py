@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.findings.catalog import rows_of
-from rpe_fast.analysis.findings.scored import Scored
+from rpe_fast.analysis.scored.catalog import rows_of
+from rpe_fast.analysis.scored.data import Scored
 
 _BATCH_ROWS = 500_000
 

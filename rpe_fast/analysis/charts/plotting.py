@@ -4,12 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.findings.catalog import quoted
-from rpe_fast.analysis.findings.curves import flag_rule, read_curves, thin, with_band
-from rpe_fast.analysis.findings.events import Search
-from rpe_fast.analysis.findings.extra import require_extra
-from rpe_fast.analysis.findings.figure import INK, label, series_figure
-from rpe_fast.analysis.findings.scored import open_scored
+from rpe_fast.analysis.charts.curves import flag_rule, read_curves, thin, with_band
+from rpe_fast.analysis.charts.extra import require_extra
+from rpe_fast.analysis.charts.figure import INK, label, series_figure
+from rpe_fast.analysis.events.table import Search
+from rpe_fast.analysis.scored.catalog import quoted
+from rpe_fast.analysis.scored.data import open_scored
 from rpe_fast.errors import InputError
 
 _POINTS = 12_000

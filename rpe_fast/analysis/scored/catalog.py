@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import polars as pl
 
-from rpe_fast.analysis.findings.scored import Scored, id_text
+from rpe_fast.analysis.scored.data import Scored, id_text
 from rpe_fast.errors import InputError
 
 _FEW = 1000

@@ -4,9 +4,9 @@ import math
 
 import polars as pl
 
-from rpe_fast.analysis.findings.catalog import highest_score
-from rpe_fast.analysis.findings.events import Ranking, Search
-from rpe_fast.analysis.findings.timeaxis import TimeAxis
+from rpe_fast.analysis.events.table import Ranking, Search
+from rpe_fast.analysis.scored.catalog import highest_score
+from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.support.terminal import counted, plain, table
 
 _DIGITS, _MOST_DIGITS = 4, 16

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.findings.catalog import catalog, matching, rows_of
-from rpe_fast.analysis.findings.scored import EVENT_COLUMNS, Scored, open_scored
-from rpe_fast.analysis.findings.spacing import Line, rows_between
+from rpe_fast.analysis.scored.catalog import catalog, matching, rows_of
+from rpe_fast.analysis.scored.data import EVENT_COLUMNS, Scored, open_scored
+from rpe_fast.analysis.scored.spacing import Line, rows_between
 from rpe_fast.errors import InputError
 from rpe_fast.io.frames import in_kind
 

@@ -1,0 +1,1 @@
+"""What happened in each series: runs of flagged rows, and silences."""

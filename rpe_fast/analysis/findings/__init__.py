@@ -1,1 +1,0 @@
-"""Reading scored data back: its events, and charts of its series."""
