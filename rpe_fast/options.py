@@ -10,6 +10,7 @@ from typing import Any
 
 from rpe_fast.errors import InputError
 
+SIGNS = {"both": 0.0, "up": 1.0, "down": -1.0}  # of the residuals that each direction counts
 MAX_WINDOW = 512
 MAX_HISTORY = 100_000
 _MAX_ELEMENTS = 3_000_000

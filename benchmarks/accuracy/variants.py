@@ -11,8 +11,8 @@ from benchmarks.accuracy.detectors import rpe
 from benchmarks.accuracy.generated import QUIET, false_alarms, scenario_f1
 from benchmarks.accuracy.measures import Floats, LabelledSet
 from benchmarks.scenarios import SCENARIOS
-from rpe_fast.core import run
-from rpe_fast.core.model import settings_of
+from rpe_fast.core.settings import settings_of
+from rpe_fast.core.stages import model
 from rpe_fast.kernels.memory.settings import Weights
 
 # Each changes options, or else weights of the score, which are not options.
@@ -39,7 +39,7 @@ class Result(NamedTuple):
 @contextlib.contextmanager
 def _weighted(weights: Weights) -> Iterator[None]:
     with mock.patch.object(
-        run, "settings_of", lambda options: settings_of(options)._replace(weights=weights)
+        model, "settings_of", lambda options: settings_of(options)._replace(weights=weights)
     ):
         yield
 

@@ -21,7 +21,7 @@ from benchmarks.speed.fleets import spiked
 from rpe_fast import core
 from rpe_fast.columns import fresh_categorical
 from rpe_fast.columns.grouping import group_rows
-from rpe_fast.core.model import settings_of
+from rpe_fast.core.settings import settings_of
 from rpe_fast.kernels.compiler.jit import kernel
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors, largest, splat, view
 from rpe_fast.kernels.fit.subspace import top_subspace

@@ -25,7 +25,7 @@ from rpe_fast.kernels.memory.workspace import (
 )
 
 
-class Records(NamedTuple):
+class StoredRecords(NamedTuple):
     """Each series' state before and after, ragged. No offsets means none given, or none wanted."""
 
     old: Floats
@@ -58,7 +58,7 @@ def advance_series(
     queue: Ints,
     offsets: Ints,
     rows: Rows,
-    records: Records,
+    records: StoredRecords,
     work: Workspace,
     extras: Extras | None,
 ) -> None:

@@ -26,23 +26,36 @@ def fill_rates(
     totals: Floats,
     times: Ints,
     skips: Skips,
+    allows_glitches: bool,
     tallies: Floats,
     rates: Rates,
 ) -> None:
-    """Advance each series' row of `tallies`: its last total (NaN for none), time, and time unit.
+    """Advance each series' row of `tallies`.
 
-    `times` and `skips` may be empty, for rows that come one step apart.
+    That holds its last total (NaN for none), its last time, its time unit, and its total before the
+    latest fall. `times` and `skips` may be empty, for rows that come one step apart. With
+    `allows_glitches`, a leap back to that total has no rate, since the fall was a misreading.
     """
     for series in range(offsets.size - 1):
-        last, then, unit = tallies[series, 0], tallies[series, 1], tallies[series, 2]
+        last, then = tallies[series, 0], tallies[series, 1]
+        unit = tallies[series, 2]
+        peak = tallies[series, 3]
         for place in range(offsets[series], offsets[series + 1]):
-            row, skip = row_at(order, place), skips[place - offsets[0]] if skips.size else 0
+            row = row_at(order, place)
+            skip = skips[place - offsets[0]] if skips.size else 0
             if skip < 0:
                 continue
-            total, now = totals[row], float(times[row]) if times.size else then + 1.0
-            if skip == 0 and total >= last and now > then:
+            total = totals[row]
+            now = float(times[row]) if times.size else then + 1.0
+            returns = allows_glitches and total >= peak > 2.0 * last
+            if skip == 0 and total >= last and now > then and not returns:
                 unit = unit or now - then
-                rates.before[row], rates.elapsed[row] = last, (now - then) / unit
+                rates.before[row] = last
+                rates.elapsed[row] = (now - then) / unit
                 rates.rate[row] = (total - last) / rates.elapsed[row]
+            if total < last:
+                peak = last
             last, then = total if math.isfinite(total) else math.nan, now
-        tallies[series, 0], tallies[series, 1], tallies[series, 2] = last, then, unit
+        tallies[series, 0], tallies[series, 1] = last, then
+        tallies[series, 2] = unit
+        tallies[series, 3] = peak

@@ -10,7 +10,7 @@ _LARGEST = 1.7976931348623157e308
 
 
 @kernel
-def fill_verdicts(
+def flag_rows(
     values: Floats,
     side: float,
     threshold: float,

@@ -54,7 +54,7 @@ class Detector:
         check_format(time_format)
         self._preset, self._options = choose_options(preset, options, changes)
         self._time_format = time_format
-        self._states = core.States.new(self._options, 1)
+        self._states: core.States = {}
         self._columns: Columns | None = None  # Settled by the first point.
         self._last_time = self._watermark = NO_TIME
 
@@ -93,7 +93,7 @@ class Detector:
             _present(scores.score),
             bool(scores.is_anomaly[0]),
             status.NAMES[scores.status[0]],
-            _present(scores.p_value),
+            _present(scores.columns.get("p_value")),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -123,7 +123,7 @@ class Detector:
         detector._preset = header.preset
         if saved.height:
             row, one = pl.concat(saved.chunks()), group_rows(pl.DataFrame(), 1, None)
-            found = state_table.look_up(row, one, row["_metric"][0], header.options)
+            found = state_table.look_up(row, one, row["_metric"][0])
             assert found is not None
             detector._states, detector._columns = found.states, header.columns
             detector._last_time = detector._watermark = int(found.last_time[0])

@@ -14,7 +14,7 @@ from rpe_fast.batch.counting import tally_continuity, tally_rows, tally_scores
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.batch.stacking import advance_stacked, stack_size
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import RESULTS, Columns
+from rpe_fast.columns import Columns
 from rpe_fast.columns.grouping import group_frame
 from rpe_fast.columns.times import step_ticks
 from rpe_fast.columns.values import numbers
@@ -49,7 +49,7 @@ class _Metric(NamedTuple):
 
 def result_names(options: Options) -> tuple[str, ...]:
     """The columns that these options add for each value column."""
-    return RESULTS if options.calibration == "robust" else (*RESULTS, "p_value")
+    return tuple(core.result_types(options))
 
 
 def score_batch(
@@ -80,7 +80,7 @@ def score_batch(
     )
 
     def metric(value: str) -> _Metric:
-        before = state_table.look_up(state, groups, value, options)
+        before = state_table.look_up(state, groups, value)
         offsets, order, stale = groups.offsets, groups.order, np.empty(0, np.uint32)
         repeats = np.empty(0, np.int64)
         if before is not None and grouped.times is not None:
@@ -100,11 +100,11 @@ def score_batch(
             tally += tally_continuity(groups.keys, metrics[0].repeats)
         fleets = [own.fleet for own in metrics]
         states = [None if own.before is None else own.before.states for own in metrics]
-        outcomes = advance_stacked(advance, options, fleets, states)
+        outcomes = advance_stacked(advance, fleets, states)
         for own, (scores, after) in zip(metrics, outcomes, strict=True):
             scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
             results += [
-                _column(columns.output(own.name, name), getattr(scores, name))
+                _column(columns.output(own.name, name), scores.columns[name])
                 for name in result_names(options)
             ]
             label = own.name if len(columns.values) > 1 else None

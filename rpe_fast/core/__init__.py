@@ -1,5 +1,20 @@
 """The one scoring operation, on plain arrays."""
 
-from rpe_fast.core.run import Fleet, Scores, States, advance, state_bytes
+from rpe_fast.core.fleet import Fleet, Scores
+from rpe_fast.core.records import Records, States
+from rpe_fast.core.registry import STORED, VERSIONS, migrate, result_types, state_bytes
+from rpe_fast.core.run import advance, model_input
 
-__all__ = ["Fleet", "Scores", "States", "advance", "state_bytes"]
+__all__ = [
+    "STORED",
+    "VERSIONS",
+    "Fleet",
+    "Records",
+    "Scores",
+    "States",
+    "advance",
+    "migrate",
+    "model_input",
+    "result_types",
+    "state_bytes",
+]

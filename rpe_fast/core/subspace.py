@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rpe_fast.core.model import settings_of, workspace_for
+from rpe_fast.core.settings import settings_of, workspace_for
 from rpe_fast.kernels.arrays import Floats
 from rpe_fast.kernels.compiler.lanes import Vectors
 from rpe_fast.kernels.fit.single import fit_once

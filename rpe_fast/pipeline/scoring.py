@@ -242,8 +242,7 @@ class Scorer:
         held = 0 if state is None else size_of(state)
         each = self._state_bytes
         if not keep_state:
-            blank = core.States.new(self.options, 1)
-            each = 2 * (blank.clock.nbytes + blank.calibration.nbytes)
+            each = 2 * core.state_bytes(self.options, kept=False)
         new = series * (each + _CENSUS_BYTES)
         return self._cost(size_of(frame), frame.height) + 2 * held + new
 

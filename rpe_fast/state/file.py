@@ -19,14 +19,16 @@ from rpe_fast import core
 from rpe_fast.columns import Columns
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options, flag
+from rpe_fast.state.table import RECORDS, migrated
 from rpe_fast.support.memory import size_of
 from rpe_fast.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 KEY = "rpe_fast_state"
 PREVIOUS = "_previous"
 # Stored as bytes: Parquet copies those whole, but takes a list apart value by value.
-_RECORDS = {"_model": pa.float64(), "_clock": pa.int64(), "_calibration": pa.float64()}
+_RECORDS = {name: pa.from_numpy_dtype(stage.dtype) for name, stage in RECORDS.items()}
+_STAGES_OF_FORMAT_1 = {"model": 1, "clock": 1, "calibration": 1}
 _MARK, _BLANK = b"crc32:", b"00000000"
 _GROUP_BYTES = 4_000_000
 _START_ANEW = "restore a copy, or remove it to start every series anew"
@@ -58,6 +60,7 @@ class SavedState:
     header: Header
     id_types: dict[str, pl.DataType]
     groups: tuple[_Group, ...]
+    versions: dict[str, int]  # of the stages whose records it holds
     previous: bool = False
 
     @property
@@ -89,6 +92,8 @@ class SavedState:
 
     def _typed(self, table: Any) -> pl.DataFrame:
         frame = _carried(table)
+        if self.versions != core.VERSIONS:
+            frame = migrated(frame, self.versions, self.header.options)
         return frame.with_columns(frame[name].cast(dtype) for name, dtype in self.id_types.items())
 
     def check_options(self, options: Options) -> None:
@@ -162,14 +167,20 @@ def read_state(path: Path) -> SavedState:
     options, columns = _options(path, record), Columns.from_dict(record["columns"])
     header = Header(record["preset"], options, columns, record["increment"], record["outcome"])
     groups = tuple(_Group(number, *group) for number, group in enumerate(record["row_groups"]))
-    return SavedState(path, header, {name: schema[name] for name in columns.ids}, groups)
+    return SavedState(
+        path, header, {name: schema[name] for name in columns.ids}, groups, _versions(record)
+    )
+
+
+def _versions(record: dict[str, Any]) -> dict[str, int]:
+    return dict(record.get("stages", _STAGES_OF_FORMAT_1))
 
 
 def _options(path: Path, record: dict[str, Any]) -> Options:
-    """The saved options, if this version lays out the records for them as the writer did."""
+    """The saved options, if this version knows them and every stage's records."""
     with contextlib.suppress(TypeError, InputError):
         options = Options(**record["options"])
-        if core.state_bytes(options) == record["series_bytes"]:
+        if all(core.VERSIONS.get(name, 0) >= n for name, n in _versions(record).items()):
             return options
     raise InputError(
         f"the state {path}, from version {record['version']} of rpe-fast, holds a model that this "
@@ -219,7 +230,7 @@ class StateWriter:
             "preset": header.preset,
             "options": header.options.as_dict(),
             "columns": header.columns.as_dict(),
-            "series_bytes": core.state_bytes(header.options),
+            "stages": core.VERSIONS,
             "increment": header.increment,
             "outcome": header.outcome,
             "row_groups": self._groups,
@@ -252,23 +263,26 @@ def _checksum(stream: IO[bytes]) -> tuple[int, bytes]:
 def _stored(frame: pl.DataFrame, previous: bool) -> Any:
     frame = frame.drop("_watermark").with_columns(pl.lit(previous).alias(PREVIOUS)).rechunk()
     table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
-    for name in _RECORDS:
+    for name, dtype in _RECORDS.items():
         lists = table[name].combine_chunks()
         offsets = _integers(lists.offsets.buffers()[1], lists.offsets.offset, len(lists) + 1)
         values = lists.values.buffers()[1] or pa.py_buffer(b"")
-        buffers = [None, pa.py_buffer(8 * (offsets + lists.values.offset)), values]
+        buffers = [None, pa.py_buffer(dtype.byte_width * (offsets + lists.values.offset)), values]
         column = pa.Array.from_buffers(pa.large_binary(), len(lists), buffers)
         table = table.set_column(table.column_names.index(name), name, column)
     return table
 
 
 def _carried(table: Any) -> pl.DataFrame:
-    for name, dtype in _RECORDS.items():
+    for name in _RECORDS.keys() & set(table.column_names):
+        dtype = _RECORDS[name]
         offsets, data = np.zeros(1, np.int64), pa.py_buffer(b"")
         if table.num_rows:
             chunks = table[name].chunks
             column = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
-            offsets = _integers(column.buffers()[1], column.offset, len(column) + 1) // 8
+            offsets = (
+                _integers(column.buffers()[1], column.offset, len(column) + 1) // dtype.byte_width
+            )
             data = column.buffers()[2] or data
         values = pa.Array.from_buffers(dtype, offsets[-1], [None, data])
         starts = pa.Array.from_buffers(pa.int64(), len(offsets), [None, pa.py_buffer(offsets)])

@@ -12,13 +12,15 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rpe_fast.columns.grouping import Groups, plain_ids
-from rpe_fast.core import States
+from rpe_fast.core import STORED, Records, States, migrate
+from rpe_fast.core.records import offsets_of
 from rpe_fast.errors import InputError
 from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.options import Options
 
-FIELDS = ("_metric", "_last_time", "_watermark", "_model", "_clock", "_calibration")
+RECORDS = {f"_{stage.name}": stage for stage in STORED}
+FIELDS = ("_metric", "_last_time", "_watermark", *RECORDS)
 
 
 class Resumed(NamedTuple):
@@ -29,9 +31,7 @@ class Resumed(NamedTuple):
     watermark: Ints
 
 
-def look_up(
-    state: pl.DataFrame | None, groups: Groups, value: str, options: Options
-) -> Resumed | None:
+def look_up(state: pl.DataFrame | None, groups: Groups, value: str) -> Resumed | None:
     """The rows of `state` for these series; None where all of them are new."""
     count = len(groups.latest)
     if state is None or state.is_empty() or count == 0:
@@ -41,15 +41,10 @@ def look_up(
     if not known.any():
         return None
     found = state.select(FIELDS[1:])[rows.drop_nulls()]
-    fresh = States.new(options, count)
-    offsets = np.zeros(count + 1, np.int64)
-    offsets[1:][known] = found["_model"].list.len().to_numpy()
-    for name, table in (("_clock", fresh.clock), ("_calibration", fresh.calibration)):
-        table[known] = _flat(found[name]).reshape(found.height, table.shape[1])
+    states = {stage.name: _records(found[name], known) for name, stage in RECORDS.items()}
     last_time, watermark = np.full((2, count), NO_TIME)
     last_time[known] = found["_last_time"].fill_null(NO_TIME).to_numpy()
     watermark[known] = found["_watermark"].fill_null(NO_TIME).to_numpy()
-    states = fresh._replace(model=_flat(found["_model"]), model_offsets=np.cumsum(offsets))
     return Resumed(states, last_time, watermark)
 
 
@@ -82,20 +77,36 @@ def as_frame(
     watermark = np.full(len(latest), NO_TIME) if before is None else before.watermark
     if before is not None:
         latest = np.maximum(latest, before.last_time)
-    steps = np.arange(len(latest) + 1)
     fields = (
         pl.repeat(value, len(latest), dtype=pl.String, eager=True),
         pl.Series(latest).replace(NO_TIME, None),
         pl.Series(watermark).replace(NO_TIME, None),
-        _lists(states.model, states.model_offsets),
-        _lists(states.clock.ravel(), steps * states.clock.shape[1]),
-        _lists(states.calibration.ravel(), steps * states.calibration.shape[1]),
+        *_record_columns(states, len(latest)),
     )
     return pl.DataFrame([*keys, *map(pl.Series.alias, fields, FIELDS)])
 
 
-def _flat(lists: pl.Series) -> NDArray[Any]:
-    return lists.explode(empty_as_null=False, keep_nulls=False).to_numpy()
+def migrated(state: pl.DataFrame, versions: dict[str, int], options: Options) -> pl.DataFrame:
+    """A state with today's records, from one that was saved with these `versions` of the stages."""
+    everyone = np.ones(state.height, np.bool_)
+    saved = {name: _records(state[f"_{name}"], everyone) for name in versions}
+    columns = _record_columns(migrate(saved, versions, options), state.height)
+    return state.drop(f"_{name}" for name in versions).hstack(columns)
+
+
+def _records(lists: pl.Series, known: NDArray[np.bool_]) -> Records:
+    """The records of all series, where `lists` has those of the `known` ones."""
+    sizes = np.zeros(len(known), np.int64)
+    sizes[known] = lists.list.len().to_numpy()
+    values = lists.explode(empty_as_null=False, keep_nulls=False).to_numpy()
+    return Records(values, offsets_of(sizes))
+
+
+def _record_columns(states: States, series: int) -> list[pl.Series]:
+    return [
+        _lists(*(states.get(stage.name) or Records.empty(series, stage.dtype))).alias(name)
+        for name, stage in RECORDS.items()
+    ]
 
 
 def _lists(values: NDArray[Any], offsets: Ints) -> pl.Series:

@@ -70,3 +70,10 @@ def test_the_flag_reaches_the_command_line(tmp_path, capsys):
         )
         counts.append(json.loads(capsys.readouterr().out)["flagged"])
     assert counts[0] == 0 < counts[1]
+
+
+@pytest.mark.parametrize("rows", [1, 4])
+def test_the_return_from_a_misread_total_is_no_burst(rows):
+    totals = 5e6 + increments().cumsum()
+    totals[500 : 500 + rows] = 0
+    assert [row for row in flagged(scored(totals)) if not 500 < row < 500 + rows] == []

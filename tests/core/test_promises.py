@@ -52,7 +52,7 @@ def run(options, fleet, states=None, threads=1):
     times, values = map(np.concatenate, zip(*fleet, strict=True))
     rows = Fleet(offsets, values, None if options.step == "rows" else times)
     scores, after = advance(options, rows, states, keep_state=True, threads=threads)
-    table = np.column_stack(scores[:5])
+    table = np.column_stack(list(scores.columns.values()))
     scored = scores.status == 0
     assert np.isfinite(table[scored]).all() and (scores.score[scored] >= 0).all()
     return np.split(table, offsets[1:-1]), after
@@ -102,4 +102,5 @@ def test_runs_joined_by_state_equal_one_run(rng, options):
         parts.append(results)
     for series, full in enumerate(whole):
         assert_array_equal(np.vstack([part[series] for part in parts]), full)
-    assert_array_equal(states.model, final.model)
+    for name, records in final.items():
+        assert_array_equal(states[name].values, records.values)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rpe_fast import Options
-from rpe_fast.core.model import settings_of
+from rpe_fast.core.settings import settings_of
 from rpe_fast.core.subspace import fit_subspace
 from rpe_fast.demo.synthetic import paper_signal
 from rpe_fast.kernels.compiler.jit import kernel

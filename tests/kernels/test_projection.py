@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rpe_fast import Options
-from rpe_fast.core.model import settings_of
+from rpe_fast.core.settings import settings_of
 from rpe_fast.kernels.compiler.jit import kernel
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors, splat, view
 from rpe_fast.kernels.memory.workspace import RANK, allocate

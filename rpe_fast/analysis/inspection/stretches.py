@@ -12,9 +12,9 @@ from rpe_fast.columns import Columns
 from rpe_fast.columns.grouping import group_frame
 from rpe_fast.columns.times import step_ticks
 from rpe_fast.columns.values import numbers
-from rpe_fast.core.stages.counter import Counter
-from rpe_fast.kernels.arrays import Floats, Ints, Skips, read_only
-from rpe_fast.kernels.rows.clock import CLOCK_SIZE, REPEAT, count_skips
+from rpe_fast.core import Fleet, model_input
+from rpe_fast.kernels.arrays import Floats, Skips, read_only
+from rpe_fast.kernels.rows.clock import REPEAT
 from rpe_fast.options import Options
 
 
@@ -28,31 +28,17 @@ class Stretches:
         check_repeats(tally_rows(groups, frame.height), whole, columns, options)
 
         self.keys, self.count = groups.keys, len(groups.offsets) - 1
-        self._values = [numbers(frame[name]).to_numpy() for name in columns.values]
         self._offsets = read_only(groups.offsets, np.int64)
         places = np.arange(groups.offsets[-1], dtype=np.uint32)
         self._order = read_only(places if groups.order is None else groups.order, np.uint32)
         self._skips = np.zeros(len(places), np.int32)
-        if times is not None and options.step != "rows":
-            count_skips(
-                read_only(times, np.int64),
-                self._order,
-                self._offsets,
-                step,
-                options.window,
-                np.zeros((self.count, CLOCK_SIZE), np.int64),
-                self._skips,
-                np.zeros(self.count, np.int64),
+        self._values = []
+        for name in columns.values:
+            fleet = Fleet(
+                groups.offsets, numbers(frame[name]).to_numpy(), times, groups.order, step
             )
-        if options.counter:
-            clock = None if options.step == "rows" else times
-            self._values = [self._rates(totals, clock) for totals in self._values]
-
-    def _rates(self, totals: Floats, times: Ints | None) -> Floats:
-        no_records = np.empty(0), np.zeros(self.count + 1, np.int64)
-        counter = Counter(read_only(totals, np.float64), times, *no_records)
-        counter.find_rates(range(self.count), self._order, self._offsets, self._skips)
-        return counter.rates.rate
+            values, self._skips = model_input(options, fleet)
+            self._values.append(values)
 
     def latest(self, steps: int) -> Iterator[Floats]:
         """At most so many steps of each value column of each series, in turn."""

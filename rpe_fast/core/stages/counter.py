@@ -1,37 +1,74 @@
-"""The `counter` option: score the rate of a running total, and answer in the total's units."""
+"""The stage that scores the rate of a running total, and answers in the total's units."""
 
 import numpy as np
 
-from rpe_fast.kernels.arrays import Floats, Ints, Positions, Skips, read_only
-from rpe_fast.kernels.memory.workspace import LAST_COUNT, LAST_TIME, TIME_UNIT
+from rpe_fast.core.records import Records, States
+from rpe_fast.core.stage import NO_SKIPS, Stage
+from rpe_fast.kernels.arrays import read_only
 from rpe_fast.kernels.rows.counter import Rates, fill_rates
+from rpe_fast.options import Options
 
-_ENTRIES = np.array([LAST_COUNT, LAST_TIME, TIME_UNIT])
+_NEW = np.array([np.nan, 0.0, 0.0, np.nan])
+_IN_MODEL_1 = (33, 34, 35)  # where version 1 of the model's record kept the first three entries
 
 
-class Counter:
-    """The rates of one call's rows. What a series must remember lives in its model's record."""
+class Counter(Stage):
+    """Replaces the run's `values` with their rates."""
 
-    def __init__(self, totals: Floats, times: Ints | None, records: Floats, starts: Ints) -> None:
-        self.totals = totals
-        self.times = read_only(np.empty(0) if times is None else times, np.int64)
-        self.rates = Rates(*np.full((3, len(totals)), np.nan))
-        self.tallies = np.tile([np.nan, 0.0, 0.0], (len(starts) - 1, 1))
-        resumed = starts[1:] > starts[:-1]
-        self.tallies[resumed] = records[starts[:-1][resumed, None] + _ENTRIES]
+    name = "counter"
 
-    def find_rates(self, task: range, order: Positions, offsets: Ints, skips: Skips) -> None:
-        offsets, tallies = offsets[task.start : task.stop + 1], self.tallies[task.start : task.stop]
-        fill_rates(order, offsets, self.totals, self.times, skips, tallies, self.rates)
+    @classmethod
+    def is_used(cls, options: Options) -> bool:
+        return options.counter
 
-    def restore(self, rows: slice, expected: Floats, score: Floats) -> None:
+    @classmethod
+    def record_size(cls, options: Options) -> int:
+        return len(_NEW)
+
+    @classmethod
+    def migrate(cls, saved: States, versions: dict[str, int], options: Options) -> Records:
+        model = saved["model"]
+        table = np.tile(_NEW, (len(model.sizes), 1))
+        for entry, index in enumerate(_IN_MODEL_1):
+            table[:, entry] = np.where(model.sizes > 0, model.entries(index), _NEW[entry])
+        return Records.of_table(table)
+
+    def prepare(self) -> None:
+        run = self.run
+        timed = run.fleet.times is not None and run.options.step != "rows"
+        self._totals = run.values
+        self._times = read_only(np.asarray(run.fleet.times if timed else ()), np.int64)
+        self._rates = Rates(*np.full((3, len(run.values)), np.nan))
+        self._tallies = self.before.table(_NEW)
+        run.by_series(self._find_rates)
+        run.values = read_only(self._rates.rate, np.float64)
+
+    def finish(self) -> None:
+        self.run.by_rows(self._restore)
+        self.run.values = self._totals
+
+    def records(self) -> Records:
+        return Records.of_table(self._tallies)
+
+    def _find_rates(self, task: range) -> None:
+        run = self.run
+        fill_rates(
+            run.order,
+            run.offsets_of(task),
+            self._totals,
+            self._times,
+            run.skips.get(task, NO_SKIPS),
+            run.options.context,
+            self._tallies[task.start : task.stop],
+            self._rates,
+        )
+
+    def _restore(self, rows: slice) -> None:
         """Turn expected rates into expected totals. A row with no rate is just as expected."""
-        rate, before, elapsed = (column[rows] for column in self.rates)
-        rated, scored = np.isfinite(rate), ~np.isnan(expected[rows])
+        rate, before, elapsed = (column[rows] for column in self._rates)
+        expected = self.run.scores.expected[rows]
+        rated = np.isfinite(rate)
         with np.errstate(over="ignore"):
-            total = np.nan_to_num(before + expected[rows] * elapsed)
-        expected[rows] = np.where(scored, np.where(rated, total, self.totals[rows]), np.nan)
-        score[rows] = np.where(rated, score[rows], 0.0)
-
-    def save(self, records: Floats, starts: Ints) -> None:
-        records[starts[:-1, None] + _ENTRIES] = self.tallies
+            total = np.nan_to_num(before + expected * elapsed)
+        np.copyto(expected, np.where(rated, total, self._totals[rows]), where=~np.isnan(expected))
+        self.run.scores.score[rows][~rated] = 0.0

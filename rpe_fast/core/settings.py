@@ -1,13 +1,10 @@
-"""From options to what the kernels take: settings, a workspace and the size of a record."""
+"""From options to what the kernels take: settings and a workspace."""
 
 import functools
 import threading
 
-import numpy as np
-
-from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.memory.settings import ESTIMATORS, FIXED, RANK_RULES, Settings, Weights
-from rpe_fast.kernels.memory.workspace import MEMORY_SIZE, Extras, Workspace, allocate
+from rpe_fast.kernels.memory.workspace import Extras, Workspace, allocate
 from rpe_fast.options import Options
 
 _NEVER = 2**62
@@ -51,11 +48,3 @@ def workspace_for(settings: Settings) -> tuple[Workspace, Extras | None]:
         _thread.settings = settings
     memory: tuple[Workspace, Extras | None] = _thread.memory
     return memory
-
-
-def record_sizes(settings: Settings, steps: Ints) -> Ints:
-    """The floats in the record of a series that has seen so many steps: see `kernels.records`."""
-    basis = (steps >= settings.window) * (settings.window + 1) * settings.max_rank
-    held = np.minimum(steps, settings.history) + np.minimum(steps, settings.side_history)
-    sizes: Ints = MEMORY_SIZE + basis + held
-    return sizes
