@@ -62,9 +62,12 @@ def register_callee(function: Callable[..., Any], always_inline: bool) -> None:
 
     def compile_for(kinds: Any) -> Any:
         if kinds not in compiled:
-            target, flags = registry.cpu_target, compiler.Flags()
+            target = registry.cpu_target
+            flags = compiler.Flags()
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-            flags.error_model, flags.nrt, flags.forceinline = "numpy", False, always_inline
+            flags.error_model = "numpy"
+            flags.nrt = False
+            flags.forceinline = always_inline
             part = _Part(target.target_context.codegen(), function.__name__)
             contexts = target.typing_context, target.target_context
             result = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, part)

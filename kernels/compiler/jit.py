@@ -113,7 +113,8 @@ class _DiskCache(NullCache):  # type: ignore[misc]
                 stored = (folder / name).read_bytes()
             except OSError:
                 continue
-            checksum, payload = stored[:32], stored[32:]
+            checksum = stored[:32]
+            payload = stored[32:]
             if hashlib.sha256(payload).digest() == checksum:
                 # Loading needs Numba's runtime, but not the slow import of its whole compiler.
                 rtsys.initialize(context)

@@ -19,7 +19,9 @@ LANES = 8
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INT, _INT32, _FLOAT = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+_INT = ir.IntType(64)
+_INT32 = ir.IntType(32)
+_FLOAT = ir.DoubleType()
 _VEC = ir.VectorType(_FLOAT, LANES)
 
 
@@ -73,7 +75,10 @@ class Call:
     """The arguments of one operation, with the builder that emits it."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
-        self.context, self.builder, self.kinds, self.values = context, builder, kinds, values
+        self.context = context
+        self.builder = builder
+        self.kinds = kinds
+        self.values = values
 
     def scalar(self, position: int, kind: Any = types.int64) -> Any:
         return self.context.cast(self.builder, self.values[position], self.kinds[position], kind)
@@ -161,7 +166,8 @@ def emitted_by(emitter: Emitter) -> Callable[[Function], Function]:
 
 
 def _view(call: Call) -> Any:
-    builder, table = call.builder, call.values[0]
+    builder = call.builder
+    table = call.values[0]
     index = call.flat(call.scalar(1), call.scalar(2) if len(call.values) > 2 else _INT(0))
     moved = builder.insert_value(table, builder.gep(builder.extract_value(table, 0), [index]), 0)
     if config.BOUNDSCHECK:
@@ -171,7 +177,8 @@ def _view(call: Call) -> Any:
 
 def _collect(call: Call, address_of: Callable[[int], Any]) -> Any:
     """Eight plain loads, which beat AMD's gather instruction."""
-    builder, result = call.builder, _VEC(ir.Undefined)
+    builder = call.builder
+    result = _VEC(ir.Undefined)
     for lane in range(LANES):
         result = builder.insert_element(result, builder.load(address_of(lane)), _INT32(lane))
     return result

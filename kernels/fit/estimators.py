@@ -25,7 +25,8 @@ from rpe_fast.kernels.memory.trainer import Trainer
 
 # Outliers are clipped to this many times the trimmed series' magnitude: for the elements just to
 # keep squares finite, for the leverage so that one outlier does not drown the other directions.
-_ELEMENT_CLIP, _LEVERAGE_CLIP = 1e30, 1e3
+_ELEMENT_CLIP = 1e30
+_LEVERAGE_CLIP = 1e3
 
 
 @inline
@@ -76,8 +77,10 @@ def _elementwise(
     settings: Settings, columns: int, usable: Vec, trainer: Trainer, extras: Extras
 ) -> Vec:
     """Algorithm 3, step 4: the entries that the first basis fits worst take its estimate."""
-    window, gram = settings.window, trainer.pairs
-    fitted, cleaned = view(trainer.form.scratch, 0), view(trainer.form.scratch, 1)
+    window = settings.window
+    gram = trainer.pairs
+    fitted = view(trainer.form.scratch, 0)
+    cleaned = view(trainer.form.scratch, 1)
     for column in range(columns):
         x = view(extras.raw, column)
         _project(settings, trainer.vectors, x, fitted)
@@ -107,8 +110,10 @@ def _columnwise(
     An outlier spoils a window's worth of columns, so that many go for each point that the simple
     estimator would trim, up to half of them all.
     """
-    window, gram = settings.window, trainer.pairs
-    leverage, solved = trainer.ordered, trainer.form.scratch
+    window = settings.window
+    gram = trainer.pairs
+    leverage = trainer.ordered
+    solved = trainer.form.scratch
     _clear(gram, window)
     for column in range(columns):
         x = view(extras.raw, column)
@@ -129,7 +134,8 @@ def _columnwise(
             total = fma(rest, solved[i], total)
         leverage[column] = extras.errors[column] = where(present(total), total, -1.0)
     dropped = minimum(round_up(count * settings.trim_share) * window, round_up(usable * 0.5 - 0.5))
-    edge, used = _largest_from(extras.errors, columns, dropped + 1.0), splat(0.0)
+    edge = _largest_from(extras.errors, columns, dropped + 1.0)
+    used = splat(0.0)
 
     _clear(gram, window)
     for column in range(columns):
@@ -148,11 +154,13 @@ def cleaner_gram(
 
     The element-wise estimator needs the simple estimate in `trainer.vectors`.
     """
-    window, elementwise = settings.window, settings.estimator == ELEMENTWISE
+    window = settings.window
+    elementwise = settings.estimator == ELEMENTWISE
     clip = _ELEMENT_CLIP if elementwise else _LEVERAGE_CLIP
     for i in range(sample.length):
         extras.raw[i] = minimum(clip, maximum(-clip, (past[i] - sample.level) / sample.unit))
-    columns, usable = sample.length - window + 1, splat(0.0)
+    columns = sample.length - window + 1
+    usable = splat(0.0)
     for column in range(columns):
         usable += where(_whole(view(extras.raw, column), window), 1.0, 0.0)
     if elementwise:

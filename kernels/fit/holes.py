@@ -37,7 +37,8 @@ def _bridge(past: Vectors, length: int, longest: int, series: Vectors, unfilled:
     for i in range(length):  # for now a hole holds the value before it, and its distance from that
         behind = where(present(past[i]), 0.0, behind + 1.0)
         before = where(present(past[i]), series[i], before)
-        series[i], unfilled[i] = before, behind
+        series[i] = before
+        unfilled[i] = behind
     ahead, after = splat(longest), splat(0.0)
     for i in range(length - 1, -1, -1):
         ahead = where(present(past[i]), 0.0, ahead + 1.0)
@@ -53,23 +54,30 @@ def mend_gram(
     window: int, past: Vectors, length: int, columns: Vec, holed: Mask, trainer: Trainer
 ) -> None:
     """Replace the pairwise `trainer.gram` of the `holed` lanes, scaled to so many `columns`."""
-    series, unfilled, gram, sums = trainer.series, trainer.ordered, trainer.gram, trainer.pairs
+    series = trainer.series
+    unfilled = trainer.ordered
+    gram = trainer.gram
+    sums = trainer.pairs
     _bridge(past, length, longest_hole(window), series, unfilled)
     for i in range(window):
         for j in range(i + 1):
             sums[i, j] = splat(0.0)
-    run, whole = splat(0.0), splat(0.0)
+    run = splat(0.0)
+    whole = splat(0.0)
     for end in range(length):
         run = where(unfilled[end] > 0.0, 0.0, run + 1.0)
-        usable, x = holed & (run >= window), view(series, end - window + 1)
+        usable = holed & (run >= window)
+        x = view(series, end - window + 1)
         if not anywhere(usable):
             continue
         whole += where(usable, 1.0, 0.0)
         for i in range(window):
-            row, factor = view(sums, i), where(usable, x[i], 0.0)
+            row = view(sums, i)
+            factor = where(usable, x[i], 0.0)
             for j in range(i + 1):
                 row[j] = fma(factor, x[j], row[j])
-    enough, scale = holed & (whole >= window), columns / whole
+    enough = holed & (whole >= window)
+    scale = columns / whole
     for i in range(window):
         gram[i, i] = where(holed, fma(_ADDED_VARIANCE, columns, gram[i, i]), gram[i, i])
         for j in range(i + 1):

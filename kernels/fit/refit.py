@@ -64,7 +64,8 @@ def fit(
     A lane whose history has lost most of its values keeps the model that it has. With `shrink`,
     each direction but the constant counts only by the share of its energy that is not noise.
     """
-    memory, window = model.memory, settings.window
+    memory = model.memory
+    window = settings.window
     held = minimum(memory[STEPS], settings.history)
     length = largest(where(due, held, 0.0))
     past = view(now, 0, -length)

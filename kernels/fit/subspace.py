@@ -33,13 +33,15 @@ _RESOLVED = 1e-10  # smaller eigenvalues, against the largest, are rounding
 @inline
 def _remove_level(gram: Vectors, window: int, means: Vectors) -> None:
     """Centre each window, then make the constant the top eigenvector."""
-    overall, trace = splat(0.0), splat(0.0)
+    overall = splat(0.0)
+    trace = splat(0.0)
     for i in range(window):
         total = splat(0.0)
         for j in range(window):
             total += gram[max(i, j), min(i, j)]
         means[i] = total * (1.0 / window)
-        overall, trace = overall + means[i], trace + gram[i, i]
+        overall = overall + means[i]
+        trace = trace + gram[i, i]
     centred = maximum(trace - overall, 0.0)
     # The series is scaled near 1, so the small term only matters where it is constant.
     constant = (overall + fma(centred, 2.0, 1e-6)) * (1.0 / window)
@@ -56,8 +58,12 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     Returns the rank, and the energy that the basis leaves. Both that and the eigenvalues are in
     units of `trainer.form.scale`. With `center`, the constant is column 0 and counts in the rank.
     """
-    window, most, rule = settings.window, settings.max_rank, settings.rank_rule
-    form, values, lead = trainer.form, trainer.eigenvalues, int(settings.center)
+    window = settings.window
+    most = settings.max_rank
+    rule = settings.rank_rule
+    form = trainer.form
+    values = trainer.eigenvalues
+    lead = int(settings.center)
     if settings.center:
         _remove_level(trainer.gram, window, form.scratch)
     reduce(trainer.gram, window, form)
@@ -71,7 +77,8 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     else:
         if rule != NOISE:
             cut = values[lead] * (1e-2 if rule == EIGENVALUE else 1e-4)
-        trial, above = registers(), registers()
+        trial = registers()
+        above = registers()
         trial[0] = maximum(cut, _RESOLVED)
         count_above(form, window, trial, 1, above)
         rank = minimum(maximum(above[0], lead), most)

@@ -52,7 +52,8 @@ def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Tra
     The values farthest from the level become the median; the earlier go first on a tie. That
     plants spikes in a clean series, so with `center` they are only pulled in, if they lie far out.
     """
-    distances, count = trainer.ordered, splat(0.0)
+    distances = trainer.ordered
+    count = splat(0.0)
     for i in range(length):
         count += where(present(past[i]), 1.0, 0.0)
     middle = median(past, length, count)
@@ -61,7 +62,8 @@ def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Tra
         distances[i] = abs(past[i] - level)
     staying = count - round_up(count * settings.trim_share)
     cut = cut_at(distances, length, count, staying - 1.0)
-    edge, ties = where(staying > 0.0, cut.lower, 0.0), cut.through - staying
+    edge = where(staying > 0.0, cut.lower, 0.0)
+    ties = cut.through - staying
 
     magnitude = maximum(edge, abs(middle - level))
     unit = from_bits(bits_of(maximum(magnitude, 1e-300)) & _EXPONENT)
@@ -92,12 +94,16 @@ def training_gram(
     the Gram matrix of the series of ones and zeros that marks the values. With `center`, that is
     only the fallback: see `holes`.
     """
-    window, length, gram, pairs = settings.window, sample.length, trainer.gram, trainer.pairs
+    window = settings.window
+    length = sample.length
+    gram = trainer.gram
+    pairs = trainer.pairs
     hankel_gram(trainer.series, length, sample.first, window, gram)
     holed = due & (sample.known < length - sample.first)
     if not anywhere(holed):
         return
-    marks, columns = trainer.ordered, column_count(settings, sample)
+    marks = trainer.ordered
+    columns = column_count(settings, sample)
     for i in range(length):
         marks[i] = where(present(past[i]), 1.0, 0.0)
     hankel_gram(marks, length, sample.first, window, pairs)

@@ -28,7 +28,8 @@ from rpe_fast.kernels.linalg.tridiagonal import Tridiagonal
 HALVINGS = 40
 VALUES_AT_ONCE = 5
 # A row doubles a minor at most, and shrinks it by 1e-18 at worst: 30 of them keep it in range.
-_FIRST_MINOR, _RESCALE_EVERY = 1e280, 30
+_FIRST_MINOR = 1e280
+_RESCALE_EVERY = 30
 # An irrational start keeps the trials off the eigenvalues of matrices of round numbers.
 _FIRST_TRIAL = 0.5011872336272722
 _TOLERANCE = 1e-13
@@ -52,9 +53,13 @@ def count_above(form: Tridiagonal, size: int, trials: Vectors, width: int, count
 
     Changes alternate, so it is enough to count those to negative: one in two rows at most.
     """
-    minors, before, falls = registers(), registers(), registers()
+    minors = registers()
+    before = registers()
+    falls = registers()
     for k in range(width):
-        minors[k], before[k], falls[k] = _FIRST_MINOR, 0.0, 0.0
+        minors[k] = _FIRST_MINOR
+        before[k] = 0.0
+        falls[k] = 0.0
         if size % 2:
             minors[k], before[k] = (trials[k] - form.diagonal[0]) * _FIRST_MINOR, _FIRST_MINOR
             falls[k] = from_bits(bits_of(minors[k]) >> 63)
@@ -69,7 +74,9 @@ def count_above(form: Tridiagonal, size: int, trials: Vectors, width: int, count
                 first = minors[k]
                 second = fma(trials[k] - form.diagonal[i], first, -form.squares[i] * before[k])
                 third = fma(trials[k] - form.diagonal[i + 1], second, -form.squares[i + 1] * first)
-                a, b, c = bits_of(first), bits_of(second), bits_of(third)
+                a = bits_of(first)
+                b = bits_of(second)
+                c = bits_of(third)
                 fell = (b & (a ^ -1)) | (c & (b ^ -1))
                 minors[k], before[k] = third, second
                 falls[k] = from_bits(bits_of(falls[k]) + (fell >> 63))
@@ -83,7 +90,9 @@ def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
 
     Each is good to 2**-HALVINGS. A negative one comes out as nearly 0.
     """
-    step, trials, counts = _FIRST_TRIAL, registers(), registers()
+    step = _FIRST_TRIAL
+    trials = registers()
+    counts = registers()
     for k in range(VALUES_AT_ONCE):
         trials[k] = step
     for _ in range(HALVINGS - 1):
@@ -98,7 +107,10 @@ def bisect(form: Tridiagonal, size: int, first: int, values: Vectors) -> None:
 @stage
 def one_eigenvalue(form: Tridiagonal, size: int, number: int) -> Vec:
     """As `bisect` would find it, but with all five trials on the one value."""
-    low, width, trials, counts = splat(0.0), 2 * _FIRST_TRIAL, registers(), registers()
+    low = splat(0.0)
+    width = 2 * _FIRST_TRIAL
+    trials = registers()
+    counts = registers()
     while width > 2.0 ** (1 - HALVINGS):
         width /= VALUES_AT_ONCE + 1
         for k in range(VALUES_AT_ONCE):
@@ -128,7 +140,8 @@ def _dot(first: Vectors, second: Vectors, size: int) -> Vec:
 @inline
 def _orthonormalize(vectors: Vectors, size: int, k: int) -> Mask:
     """Gram-Schmidt on column k against those before it. Returns where little of it was left."""
-    column, removed = view(vectors, 0, k), splat(0.0)
+    column = view(vectors, 0, k)
+    removed = splat(0.0)
     noticeable = sqrt(_dot(column, column, size)) * 1e-14
     for j in range(k):
         other = view(vectors, 0, j)
@@ -162,7 +175,10 @@ def eigenvectors(
     Inverse iteration from unrelated starts, orthogonalised, so that equal eigenvalues still get
     different vectors. A lane stops as soon as its own vectors pass the check.
     """
-    pivots, trial, diagonal, beside = scratch.pivots, scratch.trial, form.diagonal, form.beside
+    pivots = scratch.pivots
+    trial = scratch.trial
+    diagonal = form.diagonal
+    beside = form.beside
     for i in range(size):
         for k in range(count):
             pivot = diagonal[i] - values[k]
@@ -185,15 +201,14 @@ def eigenvectors(
 
         worst = splat(0.0)
         for k in range(count):
-            wanted, above, error = (
-                rank > k,
-                splat(0.0),
-                where(_orthonormalize(trial, size, k), 1.0, 0.0),
-            )
+            wanted = rank > k
+            above = splat(0.0)
+            error = where(_orthonormalize(trial, size, k), 1.0, 0.0)
             for i in range(size):
                 entry = trial[i, k]
                 image = fma(diagonal[i] - values[k], entry, beside[i + 1] * trial[i + 1, k])
-                error, above = maximum(abs(fma(beside[i], above, image)), error), entry
+                error = maximum(abs(fma(beside[i], above, image)), error)
+                above = entry
                 vectors[i, k] = where(pending, where(wanted, entry, 0.0), vectors[i, k])
             worst = maximum(where(wanted, error, 0.0), worst)
         pending &= worst > _TOLERANCE + 2.0 ** (1 - HALVINGS)

@@ -18,7 +18,8 @@ def hankel_gram(series: Vectors, length: int, first: Vec, window: int, gram: Vec
     for lag in range(0, window, LAGS_AT_ONCE):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = splat(0.0)
         for column in range(columns):
-            top, x = series[column], view(series, column + lag)
+            top = series[column]
+            x = view(series, column + lag)
             s0, s1, s2 = fma(top, x[0], s0), fma(top, x[1], s1), fma(top, x[2], s2)
             s3, s4, s5 = fma(top, x[3], s3), fma(top, x[4], s4), fma(top, x[5], s5)
             s6, s7, s8 = fma(top, x[6], s6), fma(top, x[7], s7), fma(top, x[8], s8)
@@ -27,7 +28,9 @@ def hankel_gram(series: Vectors, length: int, first: Vec, window: int, gram: Vec
         out[0, 0], out[1, 0], out[2, 0], out[3, 0], out[4, 0] = s0, s1, s2, s3, s4
         out[5, 0], out[6, 0], out[7, 0], out[8, 0], out[9, 0] = s5, s6, s7, s8, s9
 
-    leaving, joining, start = view(series, length), view(series, columns), as_index(first)
+    leaving = view(series, length)
+    joining = view(series, columns)
+    start = as_index(first)
     for i in range(window - 1):
         leaving[i] = gather(series, start + i)
     for i in range(window - 1):

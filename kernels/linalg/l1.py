@@ -55,8 +55,10 @@ def l1_fit(
         scratch[b + rank : b + 2 * rank],
         scratch[b + 2 * rank : b + 3 * rank],
     )
-    tableau, anchor = simplex.tableau, simplex.anchor
-    largest, shrink = 0.0, 1.0
+    tableau = simplex.tableau
+    anchor = simplex.anchor
+    largest = 0.0
+    shrink = 1.0
     for i in range(rows):
         if abs(values[i]) > 1e200:
             shrink = 2.0**-200
@@ -107,7 +109,10 @@ def _side(simplex: _Simplex, row: int) -> float:
 @stage
 def _descend(simplex: _Simplex, rows: int, rank: int, no_length: float) -> float:
     """Anchor every free column, then take the steepest edge until none descends."""
-    tableau, anchor, pull, length = simplex.tableau, simplex.anchor, simplex.pull, simplex.length
+    tableau = simplex.tableau
+    anchor = simplex.anchor
+    pull = simplex.pull
+    length = simplex.length
     longest_step = 0.0
     for _ in range(50 * (rows + rank)):
         for k in range(rank):
@@ -118,13 +123,18 @@ def _descend(simplex: _Simplex, rows: int, rank: int, no_length: float) -> float
             for k in range(rank):
                 pull[k] += side * entries[k]
                 length[k] += abs(entries[k])
-        column, best, free = -1, _NEGLIGIBLE / 10, False
+        column = -1
+        best = _NEGLIGIBLE / 10
+        free = False
         for k in range(rank):
             if anchor[k] == _FREE:
                 if not free or length[k] > best:
-                    column, best, free = k, length[k], True
+                    column = k
+                    best = length[k]
+                    free = True
             elif anchor[k] >= 0 and not free and abs(pull[k]) - 1 > best * length[k]:
-                column, best = k, (abs(pull[k]) - 1) / length[k]
+                column = k
+                best = (abs(pull[k]) - 1) / length[k]
         if column < 0:
             break
         row = -1
@@ -143,7 +153,9 @@ def _descend(simplex: _Simplex, rows: int, rank: int, no_length: float) -> float
 @stage
 def _lowest_on_edge(simplex: _Simplex, rows: int, rank: int, column: int) -> int:
     """The row whose residual is zero where the edge stops descending, found by quickselect."""
-    crossing, candidates, nudge = simplex.crossing, simplex.candidates, simplex.nudge
+    crossing = simplex.crossing
+    candidates = simplex.candidates
+    nudge = simplex.nudge
     entries = simplex.tableau[column:]
     way = 1.0 if simplex.pull[column] > 0 else -1.0
     slack = simplex.length[column] * _NEGLIGIBLE / 1000
@@ -154,13 +166,15 @@ def _lowest_on_edge(simplex: _Simplex, rows: int, rank: int, column: int) -> int
             crossing[i] = abs(simplex.residual[i] / entries[i * rank])
             candidates[count] = i
             count += 1
-    start, found = 0, -1
+    start = 0
+    found = -1
     while start < count:
         # Move the candidates that cross before `trial` to the front, and drop `trial`.
         middle = (start + count) // 2
         trial = int(candidates[middle])
         candidates[middle] = candidates[count - 1]
-        split, rise = start, 0.0
+        split = start
+        rise = 0.0
         for place in range(start, count - 1):
             i = int(candidates[place])
             if crossing[i] < crossing[trial] or (
@@ -185,7 +199,8 @@ def _lowest_on_edge(simplex: _Simplex, rows: int, rank: int, column: int) -> int
 @stage
 def _pivot(simplex: _Simplex, rows: int, rank: int, row: int, column: int) -> None:
     """Move along a column's edge until `row` is fitted exactly, and make it the anchor."""
-    tableau, ratios = simplex.tableau, simplex.pull
+    tableau = simplex.tableau
+    ratios = simplex.pull
     pivot = tableau[row * rank + column]
     step, nudge_step = simplex.residual[row] / pivot, simplex.nudge[row] / pivot
     for k in range(rank):

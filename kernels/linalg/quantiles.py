@@ -28,9 +28,12 @@ class Cut(NamedTuple):
 @stage
 def split(values: Vectors, length: int, pivot: Vec) -> Cut:
     """The values on either side of `pivot`. Here and below, NaN is no value."""
-    lower, upper, through = splat(-INFINITY), splat(INFINITY), splat(0.0)
+    lower = splat(-INFINITY)
+    upper = splat(INFINITY)
+    through = splat(0.0)
     for i in range(length):
-        value, below = values[i], values[i] <= pivot
+        value = values[i]
+        below = values[i] <= pivot
         lower = maximum(where(below, value, -INFINITY), lower)
         upper = minimum(where(below, INFINITY, value), upper)
         through = through + where(below, 1.0, 0.0)
@@ -45,10 +48,13 @@ def cut_at(values: Vectors, length: int, count: Vec, position: Vec) -> Cut:
     draws a bound in to the nearest value. A lane with no values gets no meaningful result.
     """
     wanted = minimum(floor(maximum(position, 0.0)) + 1.0, count)
-    low, high, upper = splat(INFINITY), splat(-INFINITY), splat(INFINITY)
+    low = splat(INFINITY)
+    high = splat(-INFINITY)
+    upper = splat(INFINITY)
     for i in range(length):
         low, high = minimum(values[i], low), maximum(values[i], high)
-    under, through = splat(0.0), count
+    under = splat(0.0)
+    through = count
     while True:
         pending = (low < high) & (wanted < through)
         if not anywhere(pending):
@@ -56,9 +62,12 @@ def cut_at(values: Vectors, length: int, count: Vec, position: Vec) -> Cut:
         share = minimum(maximum((wanted - under) / (through - under), 0.15), 0.85)
         pivot = low * (1.0 - share) + high * share
         cut = split(values, length, where((low <= pivot) & (pivot < high), pivot, low))
-        short, enough = pending & (cut.through < wanted), pending & (cut.through >= wanted)
-        low, under = where(short, cut.upper, low), where(short, cut.through, under)
-        high, upper = where(enough, cut.lower, high), where(enough, cut.upper, upper)
+        short = pending & (cut.through < wanted)
+        enough = pending & (cut.through >= wanted)
+        low = where(short, cut.upper, low)
+        under = where(short, cut.through, under)
+        high = where(enough, cut.lower, high)
+        upper = where(enough, cut.upper, upper)
         through = where(enough, cut.through, through)
 
 

@@ -91,7 +91,8 @@ def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> Non
 
     `picked` is filled to a multiple of five.
     """
-    best, ceiling = registers(), splat(0.0)
+    best = registers()
+    ceiling = splat(0.0)
     for start in range(0, count, PICKS_AT_ONCE):
         start_picks(best)
         for i in range(0, length, 2):

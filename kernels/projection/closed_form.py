@@ -66,11 +66,15 @@ def _rank_errors(
     x: Vectors, span: int, count: int, width: int, a: Vectors, projector: Projector, picked: Vectors
 ) -> None:
     """The products and the comparisons run on different units, so one loop hides one of them."""
-    held, best, mask = registers(), registers(), tag_mask(span)
+    held = registers()
+    best = registers()
+    mask = tag_mask(span)
     for k in range(width):
         held[k] = -a[k] if k < count else splat(0.0)
     start_picks(best)
-    first, second, tag = splat(-1.0), splat(-1.0), bits_of(splat(0.0)) + span % 2
+    first = splat(-1.0)
+    second = splat(-1.0)
+    tag = bits_of(splat(0.0)) + span % 2
     if span % 2:
         projector.keys[0] = first = make_key(
             _error(x[0], projector.basis, held, width), tag - 1, mask
@@ -117,18 +121,24 @@ def project_plainly(
     that estimate's leverage, which is its variance over that of the noise; and its picks.
     V and Q do not fit the first cache together, so all the work with V comes first.
     """
-    span, outliers, tail = settings.span, settings.outliers, projector.tail
+    span = settings.span
+    outliers = settings.outliers
+    tail = projector.tail
     leverage = least_leverage(count, projector)
     for step in range(steps):
-        window, picked = view(x, step), view(projector.picked, step)
+        window = view(x, step)
+        picked = view(projector.picked, step)
         if settings.repair:
             _lone_coefficients(window, span, count, projector)
         elif step % WINDOWS_AT_ONCE == 0:
             _coefficients(window, span, count, projector)
-        a, estimate = view(projector.coefficients, step % WINDOWS_AT_ONCE), splat(0.0)
+        a = view(projector.coefficients, step % WINDOWS_AT_ONCE)
+        estimate = splat(0.0)
         for k in range(0, count, 2):
             estimate += fma(tail[k], a[k], tail[k + 1] * a[k + 1])
-        projector.estimates[step], projector.leverages[step], picked[0] = estimate, leverage, 0.0
+        projector.estimates[step] = estimate
+        projector.leverages[step] = leverage
+        picked[0] = 0.0
         if outliers:
             rank_errors(window, span, count, a, projector, picked)
         if outliers > PICKS_AT_ONCE:

@@ -31,7 +31,8 @@ def _project_l1(
 ) -> None:
     """Overwrite `results[0]` with the ℓ1 estimate, in the lanes where `results[1]` is set."""
     for lane in range(LANES):
-        rank, rows = int(get(model.memory, RANK, lane)), 0
+        rank = int(get(model.memory, RANK, lane))
+        rows = 0
         if not get(results, 1, lane):
             continue
         for i in range(span):
@@ -76,7 +77,8 @@ def estimate(
         return value, leverage
     if settings.l1:
         results = projector.picked
-        results[0], results[1] = value, where(wanted, 1.0, 0.0)
+        results[0] = value
+        results[1] = where(wanted, 1.0, 0.0)
         _project_l1(settings.span, x, results, model, projector, extras)
         value = results[0]
     return value, leverage

@@ -36,7 +36,8 @@ def raise_marked(span: int, marks: Vectors, keys: Vectors, ranks: Vectors) -> Ve
 
     Returns how many of the marks are holes.
     """
-    mask, tag = tag_mask(span), bits_of(splat(0.0))
+    mask = tag_mask(span)
+    tag = bits_of(splat(0.0))
     holes: Vec = splat(0.0)
     for i in range(span):
         raised = present(marks[i]) & (keys[i] >= 0.0)
@@ -76,7 +77,8 @@ def project_flagged_first(
     project_plainly(settings, x, 1, count, projector)
     if not settings.outliers:
         return
-    picked, mask = projector.picked, tag_mask(settings.span)
+    picked = projector.picked
+    mask = tag_mask(settings.span)
     largest_error = picked[0]
     holes = raise_marked(settings.span, marks, projector.keys, projector.kept)
     pick_largest(projector.kept, settings.span, settings.outliers, picked)

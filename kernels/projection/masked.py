@@ -38,7 +38,9 @@ def _normal_equations(
 
     A shrunken basis carries its own prior, I - VᵀV: the matrix is I less the other points' share.
     """
-    system, kept, sums = projector.system, projector.kept, registers()
+    system = projector.system
+    kept = projector.kept
+    sums = registers()
     inside, outside = (0.0, -1.0) if settings.shrink else (1.0, 0.0)
     for row in range(count + 1):
         for start in range(0, min(row + 1, count), _SUMS_AT_ONCE):
@@ -76,7 +78,9 @@ def project_masked(
     signal serves as a prior. It drops at most half of the points that it could spare, and under
     the guard chooses them by `marks` and `bar`, as `flagged_first` does.
     """
-    span, kept, keys = settings.span, projector.kept, projector.keys
+    span = settings.span
+    kept = projector.kept
+    keys = projector.keys
     known = splat(0.0)
     for i in range(span):
         kept[i] = where(present(x[i]), 1.0, 0.0)

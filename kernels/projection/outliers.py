@@ -36,7 +36,8 @@ def _locate(mask: int, outliers: int, picked: Vectors, places: Vectors) -> None:
     at = 0
     for a in range(outliers):
         place = key_index(picked[a], mask) * LANES
-        places[at], places[at + 1 + a] = from_bits(place), from_bits(_packed_row(place) + place)
+        places[at] = from_bits(place)
+        places[at + 1 + a] = from_bits(_packed_row(place) + place)
         for b in range(a):
             other = key_index(picked[b], mask) * LANES
             places[at + 1 + b] = from_bits(
@@ -61,7 +62,9 @@ def _drop(
     mask: int, outliers: int, entries: Vectors, system: Vectors, step: int, projector: Projector
 ) -> None:
     """Dropping the worst points takes w[S]·z from the estimate, and adds to its leverage."""
-    errors, weights, at = outliers, outliers + 1, 0
+    errors = outliers
+    weights = outliers + 1
+    at = 0
     for a in range(outliers):
         system[errors, a] = key_error(projector.picked[step, a], mask)
         system[weights, a] = entries[at]
@@ -76,7 +79,9 @@ def _drop(
 @stage
 def drop_outliers(span: int, outliers: int, steps: int, projector: Projector) -> None:
     """Correct the estimates and leverages of `steps` windows for their picks."""
-    mask, entries, picked = tag_mask(span), projector.entries, projector.picked
+    mask = tag_mask(span)
+    entries = projector.entries
+    picked = projector.picked
     if outliers != PICKS_AT_ONCE:
         for step in range(steps):
             _locate(mask, outliers, view(picked, step), entries)

@@ -15,18 +15,25 @@ def prepare(settings: Settings, basis: Vectors, count: int, projector: Projector
     Without its last row u, the basis A has AᵀA = I - uuᵀ, so A(I + cuuᵀ) is orthonormal for
     c = (1/√(1 - |u|²) - 1)/|u|².
     """
-    span, newest, count = settings.span, view(basis, settings.window - 1), padded(count)
-    stretch, lift, held = splat(0.0), splat(1.0), registers()
+    span = settings.span
+    newest = view(basis, settings.window - 1)
+    count = padded(count)
+    stretch = splat(0.0)
+    lift = splat(1.0)
+    held = registers()
     if span < settings.window:
         leverage = splat(0.0)
         for k in range(count):
             leverage = fma(newest[k], newest[k], leverage)
         root = sqrt(1.0 - minimum(leverage, _MOST_LEVERAGE))
-        stretch, lift = 1.0 / (root * (1.0 + root)), 1.0 / root
+        stretch = 1.0 / (root * (1.0 + root))
+        lift = 1.0 / root
     for k in range(count):
         projector.tail[k] = newest[k] * lift
     for i in range(span):
-        row, along, weight = view(projector.basis, i), splat(0.0), splat(0.0)
+        row = view(projector.basis, i)
+        along = splat(0.0)
+        weight = splat(0.0)
         for k in range(count):
             along = fma(basis[i, k], newest[k], along)
         for k in range(count):
