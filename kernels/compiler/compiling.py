@@ -1,80 +1,139 @@
-"""Compile a kernel and all that it calls as one unit.
+"""Compile a kernel and all that it calls.
 
 Numba optimises and emits every function by itself, and again inside each caller, so its time grows
-with the depth of the calls. Here a callee stays as plain LLVM code until its kernel is linked.
+with the depth of the calls. Here Numba stops at LLVM code. Each stage, with the small functions
+inlined in it, then becomes one object file, which `background` makes while Numba carries on.
 """
 
-from collections.abc import Callable
-from typing import Any
+import contextlib
+import functools
+import gc
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
-from numba import types
-from numba.core import codegen, compiler, registry
+from numba import config, types
+from numba.core import cgutils, codegen, compiler, registry
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from rpe_fast.kernels.compiler.background import Emitter, Request
+from rpe_fast.kernels.compiler.inference import typing_context
+from rpe_fast.kernels.compiler.passes import kernel_passes
+from rpe_fast.kernels.compiler.targets import Target
 
-class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The code of a callee, which is only tidied."""
+_emitted: dict[Request, bytes] = {}  # kernels share their stages
+_under_way: list[tuple[Emitter, Target]] = []
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        builder = self._codegen._pass_builder(opt=0)
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(module, builder)
 
-    def _optimize_final_module(self) -> None:
-        pass
+class Compiled(NamedTuple):
+    """A kernel's machine code, and what Numba needs to call it."""
 
-    def _finalize_final_module(self) -> None:
+    objects: list[bytes]
+    descriptor: Any
+    signature: Any
+
+
+class _Code(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function's LLVM code, as text. With no `exported` names, it is inlined in its callers."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(registry.cpu_target.target_context.codegen(), name)
+        self.modules: list[str] = []
+        self.exported: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        if any(name.startswith("numba.dynamic.globals") for name in module.globals):
+            raise TypeError(f"{self.name} holds an address, which cannot be kept on disk")
+        self.modules.append(cgutils.normalize_ir_text(str(module)))
+
+    def finalize(self) -> None:
         self._finalized = True
 
+    def _inlined(self) -> dict[Any, None]:
+        """This library and, in order and once each, those that go into its object file."""
+        found: dict[Any, None] = {self: None}
+        for callee in self._linking_libraries:
+            if not isinstance(callee, _Code):
+                found[callee] = None
+            elif not callee.exported:
+                found |= callee._inlined()
+        return found
 
-class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """The code of a kernel. Its callees are private, so their unused arguments are dropped."""
+    def request(self, target: Target) -> Request:
+        """What the backend needs to make this function's object file."""
+        modules: list[str] = []
+        for part in self._inlined():
+            own = isinstance(part, _Code)
+            modules += part.modules if own else [str(part._get_module_for_linking())]
+        return tuple(modules), self.exported, *target, int(config.OPT)
 
-    _optimize_functions = _Part._optimize_functions
+    def with_callees(self) -> dict["_Code", None]:
+        """Each function under this one that has an object file, and then this one."""
+        found: dict[_Code, None] = {}
+        for callee in dict.fromkeys(self._linking_libraries):
+            if isinstance(callee, _Code):
+                found |= callee.with_callees()
+        return found | ({self: None} if self.exported else {})
 
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
 
-
-class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
-    """Numba's usual pipeline, into a `_Whole`."""
-
+class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
-        if self.state.library is None:
-            self.state.library = _Whole(self.state.targetctx.codegen(), "kernel")
-            self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        return [kernel_passes()]
 
 
-def register_callee(function: Callable[..., Any], always_inline: bool) -> None:
+@functools.cache
+def _lowered(function: Callable[..., Any], kinds: Any, role: str) -> Any:
+    """Numba's result for a "kernel", a "stage" or an "inline" function. Its library is `_Code`."""
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cfunc_wrapper = True
+    flags.no_cpython_wrapper = role != "kernel"
+    flags.release_gil = role == "kernel"
+    flags.forceinline = role == "inline"
+    flags.error_model = "numpy"
+    flags.nrt = False
+    typing = typing_context()
+    context = registry.cpu_target.target_context.subtarget(typing_context=typing)
+    code = _Code(function.__name__)
+    result = _Compiler(typing, context, code, kinds, None, flags, {}).compile_extra(function)
+    names = result.fndesc
+    if role == "kernel":
+        code.exported = names.mangled_name, names.llvm_cpython_wrapper_name, names.env_name
+    elif role == "stage":
+        code.exported = (names.mangled_name,)
+        for emitter, target in _under_way:
+            emitter.start(code.request(target))
+    return result
+
+
+@contextlib.contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects that stay alive, and collecting only rescans them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def compile_kernel(function: Callable[..., Any], kinds: Any, target: Target) -> Compiled:
+    """Compile a function that Python calls. Nothing is loaded, so any target will do."""
+    emitter = Emitter(_emitted)
+    with global_compiler_lock, _no_garbage_collection(), contextlib.closing(emitter):
+        _under_way.append((emitter, target))
+        try:
+            result = _lowered(function, tuple(kinds), "kernel")
+        finally:
+            _under_way.pop()
+        objects = emitter.finish([code.request(target) for code in result.library.with_callees()])
+    result.fndesc.typemap = result.fndesc.calltypes = None  # large, and needed only for lowering
+    return Compiled(objects, result.fndesc, result.signature)
+
+
+def register_callee(function: Callable[..., Any], role: str) -> None:
     """Let compiled code call `function`, with all its arguments given by position."""
-    compiled: dict[Any, Any] = {}
-
-    def compile_for(kinds: Any) -> Any:
-        if kinds not in compiled:
-            target = registry.cpu_target
-            flags = compiler.Flags()
-            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-            flags.error_model = "numpy"
-            flags.nrt = False
-            flags.forceinline = always_inline
-            part = _Part(target.target_context.codegen(), function.__name__)
-            contexts = target.typing_context, target.target_context
-            result = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, part)
-            if not always_inline:
-                part.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
-            compiled[kinds] = result
-        return compiled[kinds]
 
     class Template(AbstractTemplate):  # type: ignore[misc]
         key = function
@@ -82,10 +141,10 @@ def register_callee(function: Callable[..., Any], always_inline: bool) -> None:
         def generic(self, kinds: Any, keywords: Any) -> Any:
             if keywords:
                 raise TypeError(f"pass the arguments of {function.__name__} by position")
-            return compile_for(tuple(map(types.unliteral, kinds))).signature
+            return _lowered(function, tuple(map(types.unliteral, kinds)), role).signature
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = compile_for(signature.args)
+        result = _lowered(function, signature.args, role)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 

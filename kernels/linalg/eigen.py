@@ -23,6 +23,7 @@ from rpe_fast.kernels.compiler.lanes import (
     view,
     where,
 )
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.linalg.tridiagonal import Tridiagonal
 
 HALVINGS = 40
@@ -36,6 +37,7 @@ _TOLERANCE = 1e-13
 _MOST_ITERATIONS = 6
 
 
+@struct
 class InverseIteration(NamedTuple):
     """Scratch space, each table `size` by the most vectors wanted."""
 

@@ -13,10 +13,12 @@ from rpe_fast.kernels.compiler.lanes import (
     view,
     where,
 )
+from rpe_fast.kernels.compiler.structs import struct
 
 _COLUMNS = 5
 
 
+@struct
 class Tridiagonal(NamedTuple):
     """A matrix scaled so that its eigenvalues lie in [-1, 1]."""
 

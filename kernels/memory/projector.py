@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rpe_fast.kernels.compiler.lanes import Vectors
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.linalg.selection import PICKS_AT_ONCE
 from rpe_fast.kernels.memory.settings import (
     MOST_STEPS,
@@ -12,6 +13,7 @@ from rpe_fast.kernels.memory.settings import (
 )
 
 
+@struct
 class Projector(NamedTuple):
     """What a projection needs, derived from the basis, and its scratch space."""
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rpe_fast.kernels.compiler.jit import inline
+from rpe_fast.kernels.compiler.structs import struct
 
 EIGENVALUE, SINGULAR, FROBENIUS, NOISE, FIXED = range(5)
 RANK_RULES = ("eigenvalue", "singular", "frobenius", "noise")
@@ -35,6 +36,7 @@ class Weights(NamedTuple):
     lasting: float = 8.0
 
 
+@struct
 class Settings(NamedTuple):
     """Plain numbers only: changing one of them never compiles anything."""
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from rpe_fast.kernels.compiler.lanes import Vectors
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.linalg.eigen import InverseIteration
 from rpe_fast.kernels.linalg.hankel import LAGS_AT_ONCE
 from rpe_fast.kernels.linalg.tridiagonal import Tridiagonal
@@ -12,6 +13,7 @@ from rpe_fast.kernels.memory.settings import (
 )
 
 
+@struct
 class Trainer(NamedTuple):
     """Scratch space for a fit."""
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rpe_fast.kernels.arrays import Ints
-from rpe_fast.kernels.compiler.jit import type_once
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.memory.extras import Extras as Extras
 from rpe_fast.kernels.memory.extras import allocate_extras
 from rpe_fast.kernels.memory.projector import Projector, allocate_projector
@@ -70,6 +70,7 @@ SET_ASIDE = 1  # in its stead, for repair by the spread: the values that were re
 HOLE = float("inf")  # on that track: the value was missing, and an estimate stands in for it
 
 
+@struct
 class Model(NamedTuple):
     """What is known of the series in each lane, apart from its history."""
 
@@ -78,6 +79,7 @@ class Model(NamedTuple):
     ridge: Vectors  # noise over signal along each column: the prior for windows with holes
 
 
+@struct
 class Block(NamedTuple):
     """One round's inputs and results, a row for each step."""
 
@@ -88,6 +90,7 @@ class Block(NamedTuple):
     steps: Vectors  # one entry: how many of the round's steps each lane takes
 
 
+@struct
 class Workspace(NamedTuple):
     """A thread's memory. Nothing carries over from one call to the next."""
 
@@ -98,9 +101,6 @@ class Workspace(NamedTuple):
     trainer: Trainer
     block: Block
     cursors: Ints  # a row for each lane
-
-
-type_once(Workspace)
 
 
 def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
