@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.data import data_folder as find_data_folder
 from rpe_fast.cli import run
-from rpe_fast.pipeline import scoring
+from rpe_fast.pipeline import stream
 from rpe_fast.support.memory import Budget
 
 # The first example of a test may have to compile a kernel.
@@ -40,7 +40,7 @@ def small_budget():
             patch.setattr(Budget, "within", lambda *_: Budget(working))
             patch.setattr(Budget, "row_group_in", 1_000_000)
             patch.setattr(Budget, "row_group_out", 1_000_000)
-            patch.setattr(scoring, "BATCH_ROWS", 500)
+            patch.setattr(stream, "BATCH_ROWS", 500)
             yield
 
     return within

@@ -12,14 +12,15 @@ from typing import Any
 
 from rpe_fast.batch.summary import Summary
 from rpe_fast.columns import Names
-from rpe_fast.engines import local
+from rpe_fast.engines import driver, local
+from rpe_fast.engines.interface import Engine
 from rpe_fast.errors import InputError
 from rpe_fast.io import metadata, writing
 from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import Sources
 from rpe_fast.io.writers.formats import csv_format
 from rpe_fast.options import Options, choose_options
-from rpe_fast.pipeline.plan import Outcome, Request
+from rpe_fast.pipeline.request import Request, absolute
 from rpe_fast.support.memory import parse_size
 from rpe_fast.support.progress import Progress
 from rpe_fast.support.threads import thread_count
@@ -75,7 +76,7 @@ def score_file(
             stack.enter_context(locked(state_path))
             state_draft = stack.enter_context(writing.scratch_folder(state_path)) / "state"
         request = Request(
-            sources=source,
+            sources=source if scheduler is None else absolute(source),
             target=target,
             draft=stack.enter_context(writing.scratch_folder(target)) / writing.draft_name(target),
             state=state_path,
@@ -93,12 +94,13 @@ def score_file(
             threads=None if threads is None else thread_count(threads),
             memory=None if memory is None else parse_size(memory),
         )
-        outcome = _run(request, scheduler, Progress(progress))
-        _publish(request, outcome)
+        with _engine(request, scheduler, Progress(progress)) as engine:
+            finished = driver.run(engine, request)
+        _publish(request, finished)
     summary = Summary.from_tally(
-        outcome.tally, outcome.columns, perf_counter() - started, outcome.state
+        finished.tally, finished.columns, perf_counter() - started, finished.state
     )
-    return replace(summary, series=outcome.tally.counts["series"] * len(outcome.columns.values))
+    return replace(summary, series=finished.tally.counts["series"] * len(finished.columns.values))
 
 
 def _output_path(destination: str | os.PathLike[str], as_folder: bool) -> Path:
@@ -118,22 +120,24 @@ def _output_path(destination: str | os.PathLike[str], as_folder: bool) -> Path:
     return target
 
 
-def _run(request: Request, scheduler: Any, progress: Progress) -> Outcome:
+def _engine(
+    request: Request, scheduler: Any, progress: Progress
+) -> contextlib.AbstractContextManager[Engine]:
     if scheduler is None:
-        return local.run(request, progress)
+        return local.open_engine(request, progress)
     if importlib.util.find_spec("distributed") is None:
         raise InputError("scheduler (--scheduler) needs Dask: install rpe-fast with its dask extra")
-    from rpe_fast.engines import dask_client
+    from rpe_fast.engines import dask
 
-    return dask_client.run(scheduler, request, progress)
+    return dask.open_engine(scheduler, request, progress)
 
 
-def _publish(request: Request, outcome: Outcome) -> None:
+def _publish(request: Request, finished: driver.Finished) -> None:
     """The output goes first: a run that dies in between is simply run again from the old state."""
     moves = [(request.draft, request.target)]
-    if request.state and request.state_draft and outcome.state:
-        if outcome.state["saved"]:
+    if request.state and request.state_draft and finished.state:
+        if finished.state["saved"]:
             moves.append((request.state_draft, request.state))
-        if outcome.state["retry"]:
+        if finished.state["retry"]:
             _log.info("The state has had this increment: it was scored again as it was then.")
     writing.publish(*moves)

@@ -8,7 +8,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,21 +19,23 @@ from rpe_fast.columns.values import numbers
 from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.rows import Scan
-from rpe_fast.pipeline.scoring import ADVANCED
-from rpe_fast.state.file import Header, SavedState
+from rpe_fast.pipeline.stream import ADVANCED
 from rpe_fast.state.keys import among, hash_ids
 
-OUTCOMES = ("resumed", "started", "absent", "expired")
+if TYPE_CHECKING:
+    from rpe_fast.state.file import Header, SavedState
+
+SERIES_COUNTS = ("resumed", "started", "absent", "expired")
 
 
-class Survey(NamedTuple):
+class Digest(NamedTuple):
     """The sum of some rows' hashes, which their order does not change, and their latest time."""
 
     hashes: int
     latest: int
 
 
-def survey(rows: Scan, plan: Plan) -> Survey:
+def digest(rows: Scan, plan: Plan) -> Digest:
     """Read the rows once."""
     columns, first_row, hashes, latest = plan.columns, rows.first_row, 0, NO_TIME
     for chunk in rows.chunks(columns.used):
@@ -47,7 +49,7 @@ def survey(rows: Scan, plan: Plan) -> Survey:
             mixed = _mix(mixed, np.where(np.isnan(values), np.nan, values))
         hashes, latest = hashes + int(mixed.sum()), int(times.max(initial=latest))
         first_row += chunk.height
-    return Survey(hashes, latest)
+    return Digest(hashes, latest)
 
 
 def _mix(hashes: Any, words: Any) -> Any:
@@ -60,13 +62,13 @@ class Increment:
 
     plan: Plan
     fingerprint: str
-    start: SavedState | None
+    start: "SavedState | None"
     expiry: int
 
     @classmethod
-    def of(cls, plan: Plan, surveys: Iterable[Survey]) -> "Increment":
-        """The increment of a plan, from surveys that cover its rows."""
-        sums, latest = zip(*surveys, strict=True)
+    def of(cls, plan: Plan, digests: Iterable[Digest]) -> "Increment":
+        """The increment of a plan, from digests that cover its rows."""
+        sums, latest = zip(*digests, strict=True)
         # Without times, equal rows in another file are new rows.
         origin = [] if plan.columns.time else list(plan.stamps) or plan.request.sources
         facts = (plan.rows.height, sum(sums) % 2**64, plan.columns.values, origin)
@@ -93,9 +95,11 @@ class Increment:
         is_news = points > counts["stale"] + counts["no_time"]
         return self.plan.saved is None or (is_news and self.may_save)
 
-    def header(self, outcome: Counter[str]) -> Header:
+    def header(self, outcome: Counter[str]) -> "Header":
         """The header of the state after this increment."""
-        request, counts = self.plan.request, {name: outcome[name] for name in OUTCOMES}
+        from rpe_fast.state.file import Header
+
+        request, counts = self.plan.request, {name: outcome[name] for name in SERIES_COUNTS}
         return Header(request.preset, request.options, self.plan.columns, self.fingerprint, counts)
 
     def report(self, tally: Tally, outcome: Counter[str]) -> dict[str, Any]:
@@ -105,7 +109,10 @@ class Increment:
             outcome = Counter(old.header.outcome)
         elif old is not None and not saved:
             outcome = Counter(resumed=outcome["resumed"], absent=old.height - outcome["resumed"])
-        return {name: outcome[name] for name in OUTCOMES} | {"retry": self.is_retry, "saved": saved}
+        return {name: outcome[name] for name in SERIES_COUNTS} | {
+            "retry": self.is_retry,
+            "saved": saved,
+        }
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ class Keeper:
 
     increment: Increment
     append: Callable[[pl.DataFrame, bool], None]
-    outcome: Counter[str] = field(default_factory=Counter)
+    counts: Counter[str] = field(default_factory=Counter)
 
     def __call__(self, before: pl.DataFrame | None, after: pl.DataFrame) -> None:
         advanced = after[ADVANCED]
@@ -128,7 +135,7 @@ class Keeper:
             self.append(previous, True)
             resumed = previous.height
         present, kept = int(advanced.sum()), int(alive.sum())
-        self.outcome.update(
+        self.counts.update(
             resumed=resumed,
             started=present - resumed,
             absent=kept - present,

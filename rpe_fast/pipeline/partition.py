@@ -1,6 +1,6 @@
-"""Deal rows into parts on disk, and gather the parts' results back into the rows' order.
+"""Split rows into parts on disk, and gather the parts' results back into the rows' order.
 
-A route gives each row its part. Dealing keeps the order within a part, so following the same route
+A route gives each row its part. A split keeps the order within a part, so following the same route
 again tells which part holds the next result: no row numbers are stored, and nothing is sorted.
 """
 
@@ -77,22 +77,22 @@ def checked(
         yield block
 
 
-def deal(blocks: Iterable[pl.DataFrame], route: Route, folder: Path) -> list[SpillFile]:
-    """A spool for each part, with its rows."""
-    spools = [SpillFile(new_file(folder)) for _ in range(route.parts)]
+def split(blocks: Iterable[pl.DataFrame], route: Route, folder: Path) -> list[SpillFile]:
+    """A spill file for each part, with its rows."""
+    spills = [SpillFile(new_file(folder)) for _ in range(route.parts)]
     for block in blocks:
         order, counts = _by_part(block, route)
         block = block.rechunk()
-        for rows, spool in zip(np.split(order, np.cumsum(counts)[:-1]), spools, strict=True):
-            spool.append(block[rows], pack=True)
-    return spools
+        for rows, spill in zip(np.split(order, np.cumsum(counts)[:-1]), spills, strict=True):
+            spill.append(block[rows], pack=True)
+    return spills
 
 
 def gather(
     blocks: Iterable[pl.DataFrame], route: Route, results: Sequence[SpillFile]
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-    """Each block of the rows that were dealt, with its results."""
-    cursors = [None if spool.empty is None else Cursor(spool.chunks()) for spool in results]
+    """Each block of the rows that were split, with its results."""
+    cursors = [None if spill.empty is None else Cursor(spill.chunks()) for spill in results]
     for block in blocks:
         order, counts = _by_part(block, route)
         places = np.empty_like(order)

@@ -1,25 +1,24 @@
-"""What a run was asked to do, and what is settled by a look at its input and state."""
+"""What a look at a job's input and state decides, before any row is scored."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.batch.scoring import result_names
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import Columns, Names, find_columns, listed, named
+from rpe_fast.columns import Columns, find_columns, listed, named
 from rpe_fast.columns.dates import ORDERS
 from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.io import metadata
-from rpe_fast.io.readers.interface import ReadOptions
-from rpe_fast.io.readers.source import Source, open_source
+from rpe_fast.io.readers.source import Source
 from rpe_fast.io.writers.formats import csv_format
 from rpe_fast.io.writers.sink import Sink
-from rpe_fast.options import Options
+from rpe_fast.pipeline.request import Request
 from rpe_fast.pipeline.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.pipeline.rows import Scan
 from rpe_fast.state.keys import key_type
@@ -30,62 +29,6 @@ if TYPE_CHECKING:
 
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
 _STATE_COLUMNS = ("_previous", "_advanced")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The arguments of `score_file`, checked, with the drafts that the run is to write."""
-
-    sources: Any
-    target: Path
-    draft: Path
-    state: Path | None
-    state_draft: Path | None
-    expire_after: str | None
-    id: Names
-    time: str | None
-    value: Names
-    prefix: str
-    reading: ReadOptions
-    preset: str
-    options: Options
-    threads: int | None
-    memory: int | None
-
-    @property
-    def scratch(self) -> Path:
-        return self.draft.parent
-
-    def saved_state(self) -> "SavedState | None":
-        """The state to carry on from, if there is one that holds a series."""
-        if self.state is None or not self.state.exists():
-            return None
-        from rpe_fast.state.file import read_state
-
-        saved = read_state(self.state)
-        saved.check_options(self.options)
-        return saved if saved.height else None
-
-    def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:
-        """The input, read as the state's was. Row groups too large for the budget are rewritten."""
-        id, time_format = self.id, self.reading.time_format
-        if saved is not None:
-            id = saved.header.columns.ids if id is None else id
-            time_format = time_format or saved.header.columns.time_format
-        return open_source(
-            self.sources,
-            replace(self.reading, id=id, time_format=time_format),
-            scratch=self.scratch,
-            needs_pyarrow=groups.are_too_large,
-        )
-
-
-class Outcome(NamedTuple):
-    """What a run did. `state` is for the summary, and says whether a state draft was "saved"."""
-
-    tally: Tally
-    columns: Columns
-    state: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -179,7 +122,7 @@ def _with_ids_alike(frame: pl.LazyFrame, saved: "SavedState") -> tuple[pl.LazyFr
 
 
 def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:
-    """The columns. A state settles what an increment is too small to show."""
+    """The columns. A state decides what an increment is too small to show."""
     id, time, value = request.id, request.time, request.value
     frame, time_format, digits, earlier = source.frame, request.reading.time_format, None, None
     if saved is not None:

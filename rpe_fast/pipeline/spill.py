@@ -36,10 +36,10 @@ class SpillFile:
     pieces: list[Piece] = field(default_factory=list)
 
     @classmethod
-    def joined(cls, spools: Sequence["SpillFile"]) -> "SpillFile":
+    def joined(cls, spills: Sequence["SpillFile"]) -> "SpillFile":
         """Several, to be read one after another."""
-        pieces = [piece for spool in spools for piece in spool.pieces]
-        return cls(spools[0].path, spools[0].empty, pieces)
+        pieces = [piece for spill in spills for piece in spill.pieces]
+        return cls(spills[0].path, spills[0].empty, pieces)
 
     @property
     def height(self) -> int:

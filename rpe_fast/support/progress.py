@@ -45,16 +45,13 @@ class Progress:
             if self._redraws and self._drawn and not self._stages:
                 self._write(_ERASE)
 
-    @contextlib.contextmanager
-    def attempt(self) -> Iterator[None]:
-        """Take back what the block has counted, if it fails."""
-        before = [(stage, stage.done) for stage in self._stages]
-        try:
-            yield
-        except Exception:
-            for stage, done in before:
-                stage.done = done
-            raise
+    def mark(self) -> int:
+        """How much of the innermost stage is done, for `rewind`."""
+        return self._stages[-1].done
+
+    def rewind(self, mark: int) -> None:
+        """Take back what has been counted since a mark."""
+        self._stages[-1].done = mark
 
     def counted(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """The same frames, counting their rows."""

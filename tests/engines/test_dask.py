@@ -108,7 +108,7 @@ def test_a_folder_of_other_files_is_never_replaced(client, tmp_path):
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
-    monkeypatch.setattr("rpe_fast.engines.dask_client.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("rpe_fast.engines.dask.CONNECT_SECONDS", 0.2)
     with socket.socket() as unserved:
         unserved.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import rpe_fast
 from rpe_fast import InputError, Options
 from rpe_fast.core import state_bytes
-from rpe_fast.pipeline import partition, scoring
+from rpe_fast.pipeline import partition, scoring, stream
 from rpe_fast.support.memory import Budget, allowed_bytes, parse_size
 from tests.pipeline.fleets import (
     ORDERS,
@@ -36,7 +36,7 @@ def calls(monkeypatch):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, **k: (note(a), real(*a, **k))[1])
 
-    spy(scoring, "score_batch", lambda arguments: seen["batches"].append(arguments[0].height))
+    spy(stream, "score_batch", lambda arguments: seen["batches"].append(arguments[0].height))
     spy(partition, "by_series", lambda _: seen["splits"].add("series"))
     spy(partition, "by_time", lambda _: seen["splits"].add("time"))
     return seen

@@ -64,7 +64,7 @@ def step(tmp_path, monkeypatch):
         ("rpe_fast.state.file _checksum", 2, signal.SIGKILL, 0),
         ("os replace", 2, signal.SIGKILL, 1),
         ("shutil rmtree", 1, signal.SIGKILL, 2),
-        ("rpe_fast.pipeline.scoring among", 1, signal.SIGTERM, 0),
+        ("rpe_fast.pipeline.stream among", 1, signal.SIGTERM, 0),
         ("rpe_fast.io.writers.sink size_of", 2, signal.SIGINT, 0),
     ],
 )

@@ -1,0 +1,108 @@
+"""The steps of a job that touch rows. Rows travel through files, and a task returns their place.
+
+Each attempt at a task writes files of its own, so one that died half way is never read. The state's
+file format is imported where it is used, since a job with no state is spared loading PyArrow.
+"""
+
+import contextlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from rpe_fast.batch.summary import Tally
+from rpe_fast.engines.interface import Worker
+from rpe_fast.pipeline import partition
+from rpe_fast.pipeline.increment import Digest, Increment, Keeper, digest
+from rpe_fast.pipeline.plan import Plan
+from rpe_fast.pipeline.request import Request
+from rpe_fast.pipeline.row_groups import RowGroups
+from rpe_fast.pipeline.rows import Cursor, Rows, Scan
+from rpe_fast.pipeline.scoring import Scorer
+from rpe_fast.pipeline.sizes import Sizes
+from rpe_fast.pipeline.spill import SpillFile, new_file
+from rpe_fast.pipeline.stream import Stream
+
+if TYPE_CHECKING:
+    from rpe_fast.state.file import Header
+
+
+class Part(NamedTuple):
+    """A finished set of series: their output, their next state, and what became of each."""
+
+    output: Path
+    tally: Tally
+    state: Path | None
+    series: Counter[str]
+
+
+def make_plan(worker: Worker, request: Request) -> Plan:
+    """Open the input. Converted files stay in the scratch folder."""
+    return Plan.of(request, worker.budget, worker.resources)
+
+
+def diagnose(worker: Worker, request: Request, error: BaseException) -> None:
+    """Raise for the input file behind a failed read, or else the same error."""
+    with request.open(RowGroups(worker.budget), request.saved_state()):
+        raise error
+
+
+def read_digest(worker: Worker, rows: Scan, plan: Plan) -> Digest:
+    """Sum up a slice of the input."""
+    return digest(rows, plan)
+
+
+def split(worker: Worker, rows: Rows, plan: Plan, parts: int) -> list[SpillFile]:
+    """Split a slice of the input, or of the state, by series."""
+    blocks = Cursor(rows.chunks()).blocks(worker.budget.block, partition.ROUTING_BYTES)
+    if isinstance(rows, Scan):
+        blocks = partition.checked(blocks, plan.columns, rows.first_row)
+    route = partition.by_series(plan.columns.ids, parts, seed=0)
+    return partition.split(blocks, route, plan.request.scratch)
+
+
+def score(
+    worker: Worker, rows: Rows, start: Rows | None, plan: Plan, increment: Increment | None
+) -> Part:
+    """Score one part into a file, and write its series' next state if that can be of use."""
+    request = plan.request
+    output = new_file(request.scratch)
+    stream = Stream(
+        Sizes(plan.columns, request.options, worker.budget), worker.threads, worker.progress
+    )
+    state = None
+    keeper = None
+    with contextlib.ExitStack() as stack:
+        if increment is not None and increment.may_save and request.state_draft is not None:
+            from rpe_fast.state.file import StateWriter
+
+            state = new_file(request.state_draft.parent)
+            writer = stack.enter_context(StateWriter(state))
+            keeper = Keeper(increment, writer.append)
+        with worker.progress.stage("Scoring", rows.height * len(plan.columns.values)):
+            scorer = Scorer(stream, request.scratch, keeper)
+            tally = scorer.score(rows, start, plan.sink(output, worker.budget).open)
+        if keeper is not None:
+            writer.finish(keeper.increment.header(keeper.counts))
+    return Part(output, tally, state, keeper.counts if keeper else Counter())
+
+
+def check_finished(worker: Worker, plan: Plan, tally: Tally) -> None:
+    """Refuse what shows only once all the rows have been read."""
+    plan.check_finished(tally)
+
+
+def join_states(worker: Worker, parts: Sequence[Path], header: "Header") -> Path:
+    """Join the parts' states in one file beside them."""
+    from rpe_fast.state.file import StateWriter, read_state
+
+    path = new_file(parts[0].parent)
+    with StateWriter(path) as writer:
+        for part in parts:
+            saved = read_state(part)
+            for previous in (False, True):
+                for frame in replace(saved, previous=previous).chunks():
+                    writer.append(frame, previous)
+        writer.finish(header)
+    return path
