@@ -98,12 +98,18 @@ class Detector:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector as a state file, whole or not at all."""
-        from rpe_fast.state.file import Header, StateWriter, locked
+        from rpe_fast.state.file import StateWriter
+        from rpe_fast.state.header import Header
+        from rpe_fast.state.lock import locked
 
         columns, target = self._columns or _UNTIMED, writing.writable_path(path, "state")
         latest = np.array([self._last_time])
         row = state_table.as_frame(pl.DataFrame(), columns.values[0], self._states, latest, None)
-        with locked(target), writing.whole_file(target) as draft, StateWriter(draft) as writer:
+        with (
+            locked(target),
+            writing.whole_file(target, "state") as draft,
+            StateWriter(draft) as writer,
+        ):
             writer.append(row if self._columns else row.clear())
             writer.finish(Header(self._preset, self._options, columns))
 
@@ -127,7 +133,25 @@ class Detector:
             assert found is not None
             detector._states, detector._columns = found.states, header.columns
             detector._last_time = detector._watermark = int(found.last_time[0])
+            detector._learn_held(found.held, header.extent.newest if header.extent else NO_TIME)
         return detector
+
+    def _learn_held(self, held: state_table.Held, newest: int) -> None:
+        """Take as final the rows that a job held back, except those dated far ahead."""
+        count = int(np.searchsorted(held.times.values, newest, "right"))
+        if not count or self._columns is None:
+            return
+        times = held.times.values[:count]
+        rows = core.Fleet(
+            np.array([0, count]),
+            held.values.values[:count],
+            None if self._options.step == "rows" else times,
+            step=step_ticks(self._options.step, self._columns),
+        )
+        _, states = core.advance(self._options, rows, self._states, keep_state=True, threads=1)
+        assert states is not None
+        self._states = states
+        self._last_time = self._watermark = int(times[-1])
 
     def _settle(self, time: Any) -> Columns:
         if time is None:

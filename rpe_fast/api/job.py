@@ -71,7 +71,7 @@ def score_file(
     with contextlib.ExitStack() as stack:
         state_draft = None
         if state_path is not None:
-            from rpe_fast.state.file import locked
+            from rpe_fast.state.lock import locked
 
             stack.enter_context(locked(state_path))
             state_draft = stack.enter_context(writing.scratch_folder(state_path)) / "state"

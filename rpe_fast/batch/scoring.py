@@ -1,6 +1,7 @@
 """Scoring one frame of rows: group it, advance each series' state, and return the new columns."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from rpe_fast import core
 from rpe_fast.batch.continuity import OutOfOrder, check_continuity, without_stale
 from rpe_fast.batch.counting import tally_continuity, tally_rows, tally_scores
+from rpe_fast.batch.holding import Cutoffs, advance_holding
 from rpe_fast.batch.repeats import check_repeats
-from rpe_fast.batch.stacking import advance_stacked, stack_size
+from rpe_fast.batch.stacking import Advanced, advance_stacked, stack_size
 from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns
 from rpe_fast.columns.grouping import group_frame
@@ -27,6 +29,8 @@ from rpe_fast.state import table as state_table
 __all__ = ["STATUS", "Batch", "OutOfOrder", "result_names", "score_batch"]
 
 STATUS = pl.Enum(status.NAMES)
+_WITH_PROVISIONAL = pl.Enum([*status.NAMES, "provisional"])
+_LEARN_ALL = Cutoffs()
 
 
 class Batch(NamedTuple):
@@ -63,6 +67,7 @@ def score_batch(
     progress: Callable[[int], None] | None = None,
     first_row: int = 0,
     whole: pl.LazyFrame | None = None,
+    cutoffs: Cutoffs = _LEARN_ALL,
 ) -> Batch:
     """Score `frame`, carrying on from `state`, which may hold other series too.
 
@@ -83,7 +88,10 @@ def score_batch(
         before = state_table.look_up(state, groups, value)
         offsets, order, stale = groups.offsets, groups.order, np.empty(0, np.uint32)
         repeats = np.empty(0, np.int64)
-        if before is not None and grouped.times is not None:
+        if cutoffs.all_stale:
+            offsets, order = np.zeros_like(offsets), np.empty(0, np.uint32)
+            stale = np.arange(frame.height, dtype=np.uint32)
+        elif before is not None and grouped.times is not None:
             offsets, order, stale = without_stale(groups, grouped.times, before.watermark)
             repeats = check_continuity(offsets, order, grouped.times, before.last_time)
         values = numbers(frame[value], first_row).to_numpy()
@@ -98,25 +106,47 @@ def score_batch(
         metrics = [metric(value) for value in columns.values[start : start + size]]
         if start == 0:
             tally += tally_continuity(groups.keys, metrics[0].repeats)
-        fleets = [own.fleet for own in metrics]
-        states = [None if own.before is None else own.before.states for own in metrics]
-        outcomes = advance_stacked(advance, fleets, states)
-        for own, (scores, after) in zip(metrics, outcomes, strict=True):
+        advanced = _advanced(advance, metrics, grouped.times, latest, cutoffs)
+        for own, (scores, after, held) in zip(metrics, advanced, strict=True):
             scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
-            results += [
-                _column(columns.output(own.name, name), scores.columns[name])
-                for name in result_names(options)
-            ]
             label = own.name if len(columns.values) > 1 else None
             tally += tally_scores(scores, grouped.ids, groups.keys, label)
+            statuses = STATUS
+            if cutoffs.provisional and grouped.times is not None:
+                statuses = _WITH_PROVISIONAL
+                is_held = (grouped.times > cutoffs.final) & (scores.status != status.STALE)
+                scores.status[is_held] = len(status.NAMES)
+                tally += Tally(Counter(provisional=int(np.count_nonzero(is_held))))
+            results += [
+                _column(columns.output(own.name, name), scores.columns[name], statuses)
+                for name in result_names(options)
+            ]
             if after is not None:
-                kept.append(state_table.as_frame(groups.keys, own.name, after, latest, own.before))
+                kept.append(
+                    state_table.as_frame(groups.keys, own.name, after, latest, own.before, held)
+                )
     return Batch(pl.DataFrame(results), pl.concat(kept) if keep_state else None, tally)
 
 
-def _column(name: str, array: NDArray[Any]) -> pl.Series:
+def _advanced(
+    advance: Callable[..., Advanced],
+    metrics: list[_Metric],
+    times: Ints | None,
+    latest: Ints,
+    cutoffs: Cutoffs,
+) -> list[tuple[core.Scores, core.States | None, state_table.Held | None]]:
+    """Each value column's scores, its states after them, and its held rows if there may be any."""
+    has_held = any(own.before and own.before.held.times.values.size for own in metrics)
+    if times is not None and (has_held or (latest > cutoffs.final).any()):
+        return [advance_holding(advance, own.fleet, times, own.before, cutoffs) for own in metrics]
+    fleets = [own.fleet for own in metrics]
+    states = [None if own.before is None else own.before.states for own in metrics]
+    return [(scores, after, None) for scores, after in advance_stacked(advance, fleets, states)]
+
+
+def _column(name: str, array: NDArray[Any], statuses: pl.Enum) -> pl.Series:
     if array.dtype != np.uint8:
         return pl.Series(name, array, nan_to_null=True)
     if array.any():
-        return pl.Series(name, array).cat.to(STATUS)
-    return pl.Series(name, ["ok"], STATUS).new_from_index(0, len(array))
+        return pl.Series(name, array).cat.to(statuses)
+    return pl.Series(name, ["ok"], statuses).new_from_index(0, len(array))

@@ -17,7 +17,7 @@ from typing import NoReturn
 
 import click
 
-from rpe_fast.errors import InputError
+from rpe_fast.errors import InputError, TemporaryError
 from rpe_fast.support.terminal import plain
 from rpe_fast.version import __version__
 
@@ -71,6 +71,8 @@ def run(arguments: Sequence[str]) -> int:
     except click.UsageError as error:
         hint = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
         return _fail(error.format_message() + hint, REFUSED)
+    except TemporaryError as error:
+        return _fail(str(error), FAILED)
     except InputError as error:
         return _fail(str(error), REFUSED)
     except (click.Abort, KeyboardInterrupt):

@@ -7,9 +7,8 @@ file format is imported where it is used, since a job with no state is spared lo
 import contextlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rpe_fast.batch.summary import Tally
 from rpe_fast.engines.interface import Worker
@@ -23,9 +22,7 @@ from rpe_fast.pipeline.scoring import Scorer
 from rpe_fast.pipeline.sizes import Sizes
 from rpe_fast.pipeline.spill import SpillFile, new_file
 from rpe_fast.pipeline.stream import Stream
-
-if TYPE_CHECKING:
-    from rpe_fast.state.file import Header
+from rpe_fast.state.header import Header, Role
 
 
 class Part(NamedTuple):
@@ -93,7 +90,7 @@ def check_finished(worker: Worker, plan: Plan, tally: Tally) -> None:
     plan.check_finished(tally)
 
 
-def join_states(worker: Worker, parts: Sequence[Path], header: "Header") -> Path:
+def join_states(worker: Worker, parts: Sequence[Path], header: Header) -> Path:
     """Join the parts' states in one file beside them."""
     from rpe_fast.state.file import StateWriter, read_state
 
@@ -101,8 +98,8 @@ def join_states(worker: Worker, parts: Sequence[Path], header: "Header") -> Path
     with StateWriter(path) as writer:
         for part in parts:
             saved = read_state(part)
-            for previous in (False, True):
-                for frame in replace(saved, previous=previous).chunks():
-                    writer.append(frame, previous)
+            for role in Role:
+                for frame in saved.only(role).chunks():
+                    writer.append(frame, role)
         writer.finish(header)
     return path

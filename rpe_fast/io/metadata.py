@@ -13,6 +13,7 @@ from rpe_fast.options import Options
 from rpe_fast.version import __version__
 
 KEY = "rpe_fast"
+STATE_KEY = "rpe_fast_state"
 FORMAT = 1
 
 
@@ -48,3 +49,12 @@ def read_metadata(path: str | os.PathLike[str]) -> dict[str, Any] | None:
     if is_newer:
         raise InputError(f"{path} was written by a newer rpe-fast: upgrade from {__version__}")
     return record
+
+
+def is_state(path: Path) -> bool:
+    """Whether a file is a saved state."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(4) == b"PAR1" and STATE_KEY in pl.read_parquet_metadata(stream)
+    except (OSError, pl.exceptions.PolarsError):
+        return False

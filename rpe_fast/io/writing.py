@@ -2,18 +2,22 @@
 
 import contextlib
 import ctypes
+import errno
 import hashlib
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
+from enum import Enum, auto
 from pathlib import Path
 
 import filelock
 
 from rpe_fast.errors import InputError
+from rpe_fast.io.metadata import is_state
 
 _IN_USE = "in-use.lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 def writable_path(path: str | os.PathLike[str], role: str = "output") -> Path:
@@ -38,15 +42,17 @@ def writable_path(path: str | os.PathLike[str], role: str = "output") -> Path:
         raise InputError(f"cannot use {path} as the {role}: {error.strerror}") from error
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise InputError(f"the folder of the {role}, {target.parent}, is read-only: pick another")
+    if role != "state" and is_state(target):
+        raise InputError(f"the {role} {path} is a state file, which would be lost: name another")
     return target
 
 
 @contextlib.contextmanager
-def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+def whole_file(path: str | os.PathLike[str], role: str = "output") -> Iterator[Path]:
     """Give a temporary path to write to, which replaces `path` if the block ends well."""
-    target = writable_path(path)
+    target = writable_path(path, role)
     if target.is_dir():
-        raise InputError(f"the output {path} is a folder: name a file")
+        raise InputError(f"the {role} {path} is a folder: name a file")
     with scratch_folder(target) as folder:
         draft = folder / draft_name(target)
         yield draft
@@ -104,21 +110,51 @@ def sync(path: Path) -> None:
             os.close(descriptor)
 
 
+class Lock(Enum):
+    """What came of trying a lock."""
+
+    HELD = auto()
+    TAKEN = auto()
+    UNSUPPORTED = auto()
+
+
+@contextlib.contextmanager
+def try_lock(path: Path, wait: bool = False) -> Iterator[Lock]:
+    """Hold the system's lock on a file within the block, if that can be had."""
+    lock = filelock.FileLock(path, blocking=wait)
+    try:
+        lock.acquire()
+        result = Lock.HELD
+    except filelock.Timeout:
+        result = Lock.TAKEN
+    except NotImplementedError:
+        result = Lock.UNSUPPORTED
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        result = Lock.UNSUPPORTED
+    try:
+        yield result
+    finally:
+        lock.release()
+
+
 @contextlib.contextmanager
 def scratch_folder(target: Path) -> Iterator[Path]:
     """A hidden folder beside `target`, removed afterwards.
 
     A killed run cannot remove its own, so each run holds a lock in its folder and clears away
-    those for the same target whose lock is free.
+    those for the same target whose lock is free. Without locks, they are left.
     """
     prefix = f".rpe-fast-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
     for other in target.parent.glob(prefix + "*"):
-        with contextlib.suppress(OSError), filelock.FileLock(other / _IN_USE, blocking=False):
-            shutil.rmtree(other)
+        with contextlib.suppress(OSError), try_lock(other / _IN_USE) as lock:
+            if lock is Lock.HELD:
+                shutil.rmtree(other)
     folder = Path(tempfile.mkdtemp(prefix=prefix, dir=target.parent))
     try:
         # If another run clears the folder away before it is locked, locking makes it again.
-        with filelock.FileLock(folder / _IN_USE):
+        with try_lock(folder / _IN_USE, wait=True):
             # Dask workers may run as other users: let in whoever may write beside the target.
             with contextlib.suppress(OSError):
                 shutil.copymode(target.parent, folder)

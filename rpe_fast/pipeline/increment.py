@@ -7,7 +7,7 @@ before it. A run with that fingerprint is scored from those, and saves nothing.
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,11 @@ from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.rows import Scan
 from rpe_fast.pipeline.stream import ADVANCED
+from rpe_fast.state.header import Header, Role
 from rpe_fast.state.keys import among, hash_ids
 
 if TYPE_CHECKING:
-    from rpe_fast.state.file import Header, SavedState
+    from rpe_fast.state.file import SavedState
 
 SERIES_COUNTS = ("resumed", "started", "absent", "expired")
 
@@ -75,13 +76,13 @@ class Increment:
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
         start = plan.saved if plan.rows.height else None
         if start is not None and start.header.increment == fingerprint:
-            start = replace(start, previous=True)
+            start = start.rewound()
         expiry = NO_TIME if plan.lifetime is None else max(max(latest) - plan.lifetime, NO_TIME)
         return cls(plan, fingerprint, start, expiry)
 
     @property
     def is_retry(self) -> bool:
-        return self.start is not None and self.start.previous
+        return self.start is not None and Role.PREVIOUS in self.start.roles
 
     @property
     def may_save(self) -> bool:
@@ -97,8 +98,6 @@ class Increment:
 
     def header(self, outcome: Counter[str]) -> "Header":
         """The header of the state after this increment."""
-        from rpe_fast.state.file import Header
-
         request, counts = self.plan.request, {name: outcome[name] for name in SERIES_COUNTS}
         return Header(request.preset, request.options, self.plan.columns, self.fingerprint, counts)
 
@@ -120,19 +119,20 @@ class Keeper:
     """Sorts finished series into the rows of the next state, and counts them."""
 
     increment: Increment
-    append: Callable[[pl.DataFrame, bool], None]
+    append: Callable[[pl.DataFrame, Role], None]
     counts: Counter[str] = field(default_factory=Counter)
 
     def __call__(self, before: pl.DataFrame | None, after: pl.DataFrame) -> None:
         advanced = after[ADVANCED]
         alive = advanced | (after["_last_time"].fill_null(NO_TIME) >= self.increment.expiry)
-        self.append(after.drop(ADVANCED).filter(alive), False)
+        self.append(after.drop(ADVANCED).filter(advanced), Role.ADVANCED)
+        self.append(after.drop(ADVANCED).filter(alive & ~advanced), Role.ABSENT)
         resumed = 0
         if before is not None:
             ids = self.increment.plan.columns.ids
             keys = pl.DataFrame([after[name] for name in (*ids, "_metric")]).filter(advanced)
             previous = before.drop(ADVANCED).filter(among(before, keys, ids))
-            self.append(previous, True)
+            self.append(previous, Role.PREVIOUS)
             resumed = previous.height
         present, kept = int(advanced.sum()), int(alive.sum())
         self.counts.update(

@@ -46,8 +46,7 @@ class Request:
             return None
         from rpe_fast.state.file import read_state
 
-        saved = read_state(self.state)
-        saved.check_options(self.options)
+        saved = read_state(self.state).with_options(self.options)
         return saved if saved.height else None
 
     def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:

@@ -5,11 +5,10 @@ import json
 import os
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import filelock
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -18,54 +17,62 @@ import pyarrow.parquet as pq
 from rpe_fast import core
 from rpe_fast.columns import Columns
 from rpe_fast.errors import InputError
-from rpe_fast.options import Options, flag
-from rpe_fast.state.table import RECORDS, migrated
+from rpe_fast.io.metadata import STATE_KEY
+from rpe_fast.options import Options, flag, model_options
+from rpe_fast.state import format1
+from rpe_fast.state.header import Extent, Header, Role
+from rpe_fast.state.table import HELD, RECORDS, migrated
 from rpe_fast.support.memory import size_of
 from rpe_fast.version import __version__
 
 FORMAT = 2
-KEY = "rpe_fast_state"
+KEY = STATE_KEY
 PREVIOUS = "_previous"
 # Stored as bytes: Parquet copies those whole, but takes a list apart value by value.
-_RECORDS = {name: pa.from_numpy_dtype(stage.dtype) for name, stage in RECORDS.items()}
-_STAGES_OF_FORMAT_1 = {"model": 1, "clock": 1, "calibration": 1}
+_TYPES = HELD | {name: stage.dtype for name, stage in RECORDS.items()}
+_RECORDS = {name: pa.from_numpy_dtype(dtype) for name, dtype in _TYPES.items()}
 _MARK, _BLANK = b"crc32:", b"00000000"
 _GROUP_BYTES = 4_000_000
 _START_ANEW = "restore a copy, or remove it to start every series anew"
 
 
-@dataclass(frozen=True)
-class Header:
-    """What a state was made with, and by which increment it was last advanced."""
-
-    preset: str
-    options: Options
-    columns: Columns
-    increment: str | None = None
-    outcome: dict[str, int] | None = None
-
-
 class _Group(NamedTuple):
     number: int
-    previous: bool
+    role: Role
     height: int
     nbytes: int
 
 
 @dataclass(frozen=True)
 class SavedState:
-    """A checked file, as `Rows` of carried state: today's, or those before the last increment."""
+    """A checked file, as `Rows` of the state table: by default, the series as they are now."""
 
     path: Path
     header: Header
     id_types: dict[str, pl.DataType]
     groups: tuple[_Group, ...]
     versions: dict[str, int]  # of the stages whose records it holds
-    previous: bool = False
+    format: int
+    roles: tuple[Role, ...] = (Role.ADVANCED, Role.ABSENT)
+
+    def only(self, *roles: Role) -> "SavedState":
+        """The rows that have these roles."""
+        return replace(self, roles=roles)
+
+    def rewound(self) -> "SavedState":
+        """The series as they were before the latest increment."""
+        return self.only(Role.PREVIOUS, Role.ABSENT)
+
+    def column(self, name: str) -> pl.Series:
+        """An id column or `_last_time`, read without the records."""
+        with self.path.open("rb") as stream:
+            numbers = [group.number for group in self._own]
+            table = pq.ParquetFile(stream).read_row_groups(numbers, [name], use_threads=False)
+        return pl.DataFrame(table).to_series()
 
     @property
     def _own(self) -> tuple[_Group, ...]:
-        return tuple(group for group in self.groups if group.previous == self.previous)
+        return tuple(group for group in self.groups if group.role in self.roles)
 
     @property
     def height(self) -> int:
@@ -96,41 +103,20 @@ class SavedState:
             frame = migrated(frame, self.versions, self.header.options)
         return frame.with_columns(frame[name].cast(dtype) for name, dtype in self.id_types.items())
 
-    def check_options(self, options: Options) -> None:
-        """Refuse to carry on with other options than the state was made with."""
-        saved, given = self.header.options.as_dict(), options.as_dict()
-        changes = [
-            f"{flag(name)} was {saved[name]} and is now {given[name]}"
-            for name in given
-            if saved[name] != given[name]
-        ]
-        if changes:
+    def with_options(self, options: Options) -> "SavedState":
+        """The state for a run with these options, which must shape the model as its own did."""
+        saved, given = model_options(self.header.options), model_options(options)
+        names = [name for name in given if saved[name] != given[name]]
+        if self.format == 1:
+            names = format1.chosen_differently(names, self.header, options)
+        if names:
+            changes = (f"{flag(name)} was {saved[name]} and is now {given[name]}" for name in names)
             raise InputError(
                 f"the state {self.path} was written with other options, from the preset "
                 f"{self.header.preset!r} ({'; '.join(changes)}): pass the same options, "
                 "or start a new state"
             )
-
-
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other runs off a state. The system lets go of the lock when a process dies."""
-    if path.is_dir():
-        raise InputError(f"the state {path} is a folder: name a file, such as {path}/state.parquet")
-    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"the state {path} is locked, in use by another run: wait until that has ended"
-        ) from None
-    try:
-        yield
-    finally:
-        # Whoever has opened the file meanwhile finds that it is gone, and does not trust its lock.
-        with contextlib.suppress(OSError):
-            os.unlink(lock.lock_file)
-        lock.release()
+        return replace(self, header=replace(self.header, options=options))
 
 
 def read_state(path: Path) -> SavedState:
@@ -165,15 +151,26 @@ def read_state(path: Path) -> SavedState:
             f"the state {path} is damaged, or is no state file ({cause}): {_START_ANEW}"
         ) from None
     options, columns = _options(path, record), Columns.from_dict(record["columns"])
-    header = Header(record["preset"], options, columns, record["increment"], record["outcome"])
-    groups = tuple(_Group(number, *group) for number, group in enumerate(record["row_groups"]))
-    return SavedState(
-        path, header, {name: schema[name] for name in columns.ids}, groups, _versions(record)
+    header = Header(
+        record["preset"],
+        options,
+        columns,
+        record["increment"],
+        record["outcome"],
+        Extent(**record["extent"]) if record.get("extent") else None,
+        tuple(record.get("earlier", ())),
+        record.get("zone"),
     )
+    groups = tuple(
+        _Group(number, format1.ROLES[role] if record["format"] == 1 else Role(role), *sizes)
+        for number, (role, *sizes) in enumerate(record["row_groups"])
+    )
+    id_types = {name: schema[name] for name in columns.ids}
+    return SavedState(path, header, id_types, groups, _versions(record), record["format"])
 
 
 def _versions(record: dict[str, Any]) -> dict[str, int]:
-    return dict(record.get("stages", _STAGES_OF_FORMAT_1))
+    return dict(record.get("stages", format1.STAGES))
 
 
 def _options(path: Path, record: dict[str, Any]) -> Options:
@@ -194,7 +191,7 @@ class StateWriter:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._writer: Any = None
-        self._groups: list[tuple[bool, int, int]] = []
+        self._groups: list[tuple[Role, int, int]] = []
 
     def __enter__(self) -> "StateWriter":
         self._stream = self._path.open("w+b", buffering=1 << 16)
@@ -206,8 +203,9 @@ class StateWriter:
             with contextlib.suppress(OSError, ValueError, pa.ArrowException):
                 opened.close()
 
-    def append(self, frame: pl.DataFrame, previous: bool = False) -> None:
-        """Add series: as they are now, or as they were before the last increment."""
+    def append(self, frame: pl.DataFrame, role: Role = Role.ADVANCED) -> None:
+        """Add series."""
+        previous = role is Role.PREVIOUS
         if self._writer is None:
             schema = _stored(frame.clear(), previous).schema
             self._writer = pq.ParquetWriter(
@@ -220,7 +218,7 @@ class StateWriter:
         rows = max(_GROUP_BYTES * frame.height // max(size_of(frame), 1), 1)
         for group in frame.iter_slices(rows):
             self._writer.write_table(_stored(group, previous), row_group_size=group.height)
-            self._groups.append((previous, group.height, size_of(group)))
+            self._groups.append((role, group.height, size_of(group)))
 
     def finish(self, header: Header) -> None:
         """Add the header and the checksum. Call `append` first, if only with an empty frame."""
@@ -233,6 +231,9 @@ class StateWriter:
             "stages": core.VERSIONS,
             "increment": header.increment,
             "outcome": header.outcome,
+            "extent": header.extent and asdict(header.extent),
+            "earlier": header.earlier,
+            "zone": header.zone,
             "row_groups": self._groups,
             "checksum": (_MARK + _BLANK).decode(),
         }
@@ -261,7 +262,8 @@ def _checksum(stream: IO[bytes]) -> tuple[int, bytes]:
 
 
 def _stored(frame: pl.DataFrame, previous: bool) -> Any:
-    frame = frame.drop("_watermark").with_columns(pl.lit(previous).alias(PREVIOUS)).rechunk()
+    frame = frame.drop("_watermark", "_last_time").rename({"_learned_time": "_last_time"})
+    frame = frame.with_columns(pl.lit(previous).alias(PREVIOUS)).rechunk()
     table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
     for name, dtype in _RECORDS.items():
         lists = table[name].combine_chunks()
@@ -290,7 +292,12 @@ def _carried(table: Any) -> pl.DataFrame:
         table = table.set_column(table.column_names.index(name), name, lists)
     frame = pl.DataFrame(table).drop(PREVIOUS)
     after_time = frame.columns.index("_last_time") + 1
-    return frame.insert_column(after_time, frame["_last_time"].alias("_watermark"))
+    added = [frame["_last_time"].alias(name) for name in ("_watermark", "_learned_time")]
+    if "_held_times" not in frame:
+        added += format1.no_held_rows(frame.height)
+    for offset, column in enumerate(added):
+        frame.insert_column(after_time + offset, column)
+    return frame
 
 
 def _integers(buffer: Any, start: int, count: int) -> Any:

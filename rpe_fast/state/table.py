@@ -1,7 +1,8 @@
 """The state that passes from batch to batch: a frame with a row for each series and value column.
 
 After the id columns come `_metric`, the value column's name; `_last_time`, in ticks; `_watermark`,
-the time at or before which rows are stale; and a column for each of the core's stages.
+the time at or before which rows are stale; `_learned_time`, that of the last row in the records;
+the times and values of the rows held back since; and a column for each of the core's stages.
 """
 
 from types import SimpleNamespace
@@ -20,7 +21,21 @@ from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.options import Options
 
 RECORDS = {f"_{stage.name}": stage for stage in STORED}
-FIELDS = ("_metric", "_last_time", "_watermark", *RECORDS)
+HELD = {"_held_times": np.int64, "_held_values": np.float64}
+FIELDS = ("_metric", "_last_time", "_watermark", "_learned_time", *HELD, *RECORDS)
+
+
+class Held(NamedTuple):
+    """Each series' rows after the last that it has learned from: see `batch.holding`."""
+
+    learned_time: Ints
+    times: Records
+    values: Records
+
+    @classmethod
+    def none(cls, series: int) -> "Held":
+        """For series that have seen nothing."""
+        return cls(np.full(series, NO_TIME), *(Records.empty(series, t) for t in HELD.values()))
 
 
 class Resumed(NamedTuple):
@@ -29,6 +44,7 @@ class Resumed(NamedTuple):
     states: States
     last_time: Ints
     watermark: Ints
+    held: Held
 
 
 def look_up(state: pl.DataFrame | None, groups: Groups, value: str) -> Resumed | None:
@@ -42,10 +58,12 @@ def look_up(state: pl.DataFrame | None, groups: Groups, value: str) -> Resumed |
         return None
     found = state.select(FIELDS[1:])[rows.drop_nulls()]
     states = {stage.name: _records(found[name], known) for name, stage in RECORDS.items()}
-    last_time, watermark = np.full((2, count), NO_TIME)
+    last_time, watermark, learned_time = np.full((3, count), NO_TIME)
     last_time[known] = found["_last_time"].fill_null(NO_TIME).to_numpy()
     watermark[known] = found["_watermark"].fill_null(NO_TIME).to_numpy()
-    return Resumed(states, last_time, watermark)
+    learned_time[known] = found["_learned_time"].fill_null(NO_TIME).to_numpy()
+    held = Held(learned_time, *(_records(found[name], known) for name in HELD))
+    return Resumed(states, last_time, watermark, held)
 
 
 def _rows(state: pl.DataFrame, keys: pl.DataFrame, value: str) -> pl.Series:
@@ -69,7 +87,12 @@ def _rows(state: pl.DataFrame, keys: pl.DataFrame, value: str) -> pl.Series:
 
 
 def as_frame(
-    keys: pl.DataFrame, value: str, states: States, latest: Ints, before: Resumed | None
+    keys: pl.DataFrame,
+    value: str,
+    states: States,
+    latest: Ints,
+    before: Resumed | None,
+    held: Held | None = None,
 ) -> pl.DataFrame:
     """The state of a batch's series after it. `latest` is each one's last time in the batch."""
     if clashes := set(FIELDS) & set(keys.columns):
@@ -77,10 +100,14 @@ def as_frame(
     watermark = np.full(len(latest), NO_TIME) if before is None else before.watermark
     if before is not None:
         latest = np.maximum(latest, before.last_time)
+    held = held or Held.none(len(latest))._replace(learned_time=latest)
     fields = (
         pl.repeat(value, len(latest), dtype=pl.String, eager=True),
         pl.Series(latest).replace(NO_TIME, None),
         pl.Series(watermark).replace(NO_TIME, None),
+        pl.Series(held.learned_time).replace(NO_TIME, None),
+        _lists(*held.times),
+        _lists(*held.values),
         *_record_columns(states, len(latest)),
     )
     return pl.DataFrame([*keys, *map(pl.Series.alias, fields, FIELDS)])

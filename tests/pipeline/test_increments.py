@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import rpe_fast
 from rpe_fast import InputError
-from rpe_fast.state.file import KEY, locked
+from rpe_fast.state.file import KEY
+from rpe_fast.state.lock import locked
 from tests.pipeline.fleets import (
     ORDERS,
     assert_same,
