@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib.util
-import logging
 import os
 from dataclasses import replace
 from datetime import timedelta
@@ -10,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from rpe_fast.batch.period import Asked
 from rpe_fast.batch.summary import Summary
 from rpe_fast.columns import Names
 from rpe_fast.engines import driver, local
@@ -24,8 +24,6 @@ from rpe_fast.pipeline.request import Request, absolute
 from rpe_fast.support.memory import parse_size
 from rpe_fast.support.progress import Progress
 from rpe_fast.support.threads import thread_count
-
-_log = logging.getLogger("rpe_fast")
 
 
 def score_file(
@@ -42,6 +40,10 @@ def score_file(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    since: Any = None,
+    until: Any = None,
+    history: str | float | timedelta | None = None,
+    lateness: str | float | timedelta | None = None,
     expire_after: str | float | timedelta | None = None,
     threads: int | None = None,
     memory: int | str | None = None,
@@ -52,21 +54,43 @@ def score_file(
 ) -> Summary:
     """Score every row of `source`, write it with its results to `destination`, and sum up.
 
-    `source` is a path, glob, folder or URL of Parquet or CSV, or a list of them. The output appears
-    whole or not at all. Columns and `options` are as for `score`.
+    The output appears whole or not at all.
 
-    `state` is a file that carries each series from run to run; `expire_after`, such as "30d", drops
-    from it the series that have been absent so long. `memory`, such as "2GB", limits the process.
-    With `scheduler`, a Dask address or `Client`, its workers write the output as a folder.
+    Args:
+        source: A path, glob, folder or URL, or a list of them.
+        destination: The Parquet or CSV file to write; with `scheduler`, a folder.
+        state: A file that carries each series from run to run.
+        id, time, value, preset, prefix, time_format, threads, options: As for `score`.
+        separator, decimal, encoding: What a CSV file leaves ambiguous.
+        since, until: Write only the rows in this range, after learning from earlier ones.
+        history: How far before `since` to read, such as "14d" or "all".
+        lateness: With `state`: rows this close to the newest are provisional, and may come again.
+        expire_after: With `state`: drop the series that have been absent so long, such as "30d".
+        memory: A limit for the process, such as "2GB".
+        scheduler: The address or `Client` of a Dask cluster to run on.
+        progress: Show progress on standard error.
+        changes: Options that adjust the preset or `options`.
+
+    >>> import pathlib, tempfile, rpe_fast
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     source = pathlib.Path(name, "in.csv")
+    ...     _ = source.write_text("time,value\\n1,5.0\\n2,5.1\\n3,4.9\\n")
+    ...     rpe_fast.score_file(source, pathlib.Path(name, "out.parquet"), since=2).rows
+    2
     """
     started = perf_counter()
     preset, chosen = choose_options(preset, options, changes)
-    target = _output_path(destination, as_folder=scheduler is not None)
     state_path = None if state is None else writing.writable_path(state, "state")
+    target = _output_path(destination, as_folder=scheduler is not None)
     if state_path is not None and target in (state_path, *state_path.parents):
         raise InputError(f"the state {state} is also the output: name another path")
     if expire_after is not None and state is None:
         raise InputError("expire_after (--expire-after) drops series from a state: add --state")
+    if lateness is not None and state is None:
+        raise InputError(
+            "lateness (--lateness) holds rows back from a state: add --state, or score the period "
+            "again with --since when its rows are final"
+        )
 
     with contextlib.ExitStack() as stack:
         state_draft = None
@@ -82,6 +106,8 @@ def score_file(
             state=state_path,
             state_draft=state_draft,
             expire_after=None if expire_after is None else str(expire_after),
+            lateness=None if lateness is None else str(lateness),
+            asked=Asked(since, until, history),
             id=id,
             time=time,
             value=value,
@@ -134,10 +160,7 @@ def _engine(
 
 def _publish(request: Request, finished: driver.Finished) -> None:
     """The output goes first: a run that dies in between is simply run again from the old state."""
-    moves = [(request.draft, request.target)]
-    if request.state and request.state_draft and finished.state:
-        if finished.state["saved"]:
-            moves.append((request.state_draft, request.state))
-        if finished.state["retry"]:
-            _log.info("The state has had this increment: it was scored again as it was then.")
+    moves = [] if finished.output_kept else [(request.draft, request.target)]
+    if request.state and request.state_draft and finished.state and finished.state["saved"]:
+        moves.append((request.state_draft, request.state))
     writing.publish(*moves)

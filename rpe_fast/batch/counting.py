@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from rpe_fast import core
 from rpe_fast.batch.repeats import CROWDED
 from rpe_fast.batch.summary import EXAMPLES, Tally
+from rpe_fast.columns import Columns
 from rpe_fast.columns.grouping import Groups
 from rpe_fast.kernels import status
 from rpe_fast.kernels.arrays import Ints
+from rpe_fast.state.keys import hash_ids
 
 _EXAMPLE_ROWS = 1 << 12
 
@@ -58,6 +60,22 @@ def tally_scores(
         counts["absent"] = int(scores.absent.sum(dtype=np.float64))
         examples["absent"] = _names(keys, np.flatnonzero(scores.absent), metric)
     return Tally(counts, examples)
+
+
+def tally_results(frame: pl.DataFrame, results: pl.DataFrame, columns: Columns) -> Tally:
+    """The counts of rows, series, statuses and flags, from the result columns themselves."""
+    ids = pl.DataFrame([frame[name] for name in columns.ids])
+    series = np.sort(pl.Series(hash_ids(frame, columns.ids)).unique().to_numpy())
+    tally = Tally(Counter(rows=frame.height), series=series)
+    for value in columns.values:
+        statuses = results[columns.output(value, "status")].to_physical().to_numpy().copy()
+        is_scored = results[columns.output(value, "score")].is_not_null().to_numpy()
+        is_provisional = statuses >= len(status.NAMES)
+        statuses[is_provisional] = np.where(is_scored[is_provisional], status.OK, status.WARMUP)
+        flags = results[columns.output(value, "is_anomaly")].to_numpy()
+        scores = core.Scores({"status": statuses, "is_anomaly": flags}, np.empty(0, np.int64))
+        tally += tally_scores(scores, ids, ids, value if len(columns.values) > 1 else None)
+    return tally
 
 
 def _some_rows(found: NDArray[np.bool_]) -> Ints:

@@ -17,7 +17,21 @@ from rpe_fast.support.threads import thread_count
 @column_flags
 @click.option("--prefix", help="Put this before the names of the new columns.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+@click.option("--since", metavar="TIME", help="Write only rows from this time on.")
+@click.option(
+    "--until", metavar="TIME", help="Write only rows up to this time, or through this day."
+)
+@click.option(
+    "--history",
+    metavar="SPAN",
+    help="How far before --since to learn from, or all.  [default: to suit the seasons]",
+)
 @click.option("--state", metavar="PATH", help="A file that carries each series from run to run.")
+@click.option(
+    "--lateness",
+    metavar="SPAN",
+    help="With --state: rows this close to the newest are provisional, and may be sent again.",
+)
 @click.option(
     "--expire-after",
     metavar="SPAN",

@@ -1,5 +1,6 @@
 """A job on any engine: plan it, split it by series, score the parts, and collect them."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,7 +9,9 @@ from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns
 from rpe_fast.engines import tasks
 from rpe_fast.engines.interface import Engine, Result
+from rpe_fast.pipeline.earlier import Earlier
 from rpe_fast.pipeline.increment import Increment
+from rpe_fast.pipeline.notices import tell
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.request import Request
 from rpe_fast.pipeline.rows import Rows, Scan
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 # Each slice writes a file for each part.
 _MOST_SLICES = 256
 _MOST_PARTS = 512
+_log = logging.getLogger("rpe_fast")
 
 
 class Finished(NamedTuple):
@@ -28,38 +32,49 @@ class Finished(NamedTuple):
     tally: Tally
     columns: Columns
     state: dict[str, Any] | None
+    output_kept: bool
+    """The old output is to stay, in place of the draft."""
 
 
 def run(engine: Engine, request: Request) -> Finished:
     """Write the request's drafts."""
     plan = _call(engine, "Opening the input", tasks.make_plan, request)
     increment = None
+    earlier = None
     if request.state is not None:
         slices = [(rows, plan) for rows in _slices(engine, plan.rows)]
-        increment = Increment.of(plan, engine.map("Reading", tasks.read_digest, slices))
-    parts = _score(engine, plan, increment)
+        digests = engine.map("Reading", tasks.read_digest, slices)
+        increment, earlier = _call(engine, "Reading", tasks.make_increment, plan, digests)
+    parts = _score(engine, plan, increment, earlier)
     tally = sum((part.tally for part in parts), Tally())
+    written = sum((part.written for part in parts), Tally())
     _call(engine, "Checking", tasks.check_finished, plan, tally)
     _collect_output(engine, request, parts)
+    if plan.period is not None and not written.counts["rows"]:
+        _log.warning("No row lies between --since and --until: the output is empty.")
     if increment is None or request.state_draft is None:
-        return Finished(tally, plan.columns, None)
-    counts = sum((part.series for part in parts), Counter[str]())
+        return Finished(written, plan.columns, None, output_kept=False)
+    output_kept = _call(engine, "Checking", tasks.keeps_output, increment, earlier, tally, written)
+    series = sum((part.series for part in parts), Counter[str]())
     if increment.is_saved(tally):
         states = [part.state for part in parts if part.state is not None]
         if len(states) > 1:
-            header = increment.header(counts)
+            header = increment.header(series)
             states = [_call(engine, "Saving the state", tasks.join_states, states, header)]
         states[0].rename(request.state_draft)
-    return Finished(tally, plan.columns, increment.report(tally, counts))
+    tell(increment, written, series, output_kept)
+    return Finished(written, plan.columns, increment.report(tally, series), output_kept)
 
 
-def _score(engine: Engine, plan: Plan, increment: Increment | None) -> list[tasks.Part]:
+def _score(
+    engine: Engine, plan: Plan, increment: Increment | None, earlier: Earlier | None
+) -> list[tasks.Part]:
     start = increment.start if increment else None
     nbytes = plan.rows.nbytes + (start.nbytes if start else 0)
     count = min(engine.task_count(nbytes), _MOST_PARTS) if plan.columns.ids else 1
     rows = _split(engine, "Splitting the input", plan.rows, plan, count)
     states = _split(engine, "Splitting the state", start, plan, count) if start else [None] * count
-    work = [(own, state, plan, increment) for own, state in zip(rows, states, strict=True)]
+    work = [(own, state, plan, increment, earlier) for own, state in zip(rows, states, strict=True)]
     return engine.map("Scoring", tasks.score, work)
 
 
@@ -78,7 +93,7 @@ def _collect_output(engine: Engine, request: Request, parts: list[tasks.Part]) -
         whole.output.rename(request.draft)
         return
     request.draft.mkdir()
-    filled = [part for part in parts if part.tally.counts["rows"]] or parts[:1]
+    filled = [part for part in parts if part.written.counts["rows"]] or parts[:1]
     for number, part in enumerate(filled):
         part.output.rename(request.draft / f"part-{number:05}.parquet")
 

@@ -10,11 +10,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rpe_fast.batch.holding import Cutoffs
 from rpe_fast.batch.summary import Tally
 from rpe_fast.engines.interface import Worker
 from rpe_fast.pipeline import partition
-from rpe_fast.pipeline.increment import Digest, Increment, Keeper, digest
+from rpe_fast.pipeline.digest import Digest, digest
+from rpe_fast.pipeline.earlier import Earlier, holds_same_rows
+from rpe_fast.pipeline.increment import Increment, Keeper
+from rpe_fast.pipeline.output import ShapedOutput
 from rpe_fast.pipeline.plan import Plan
+from rpe_fast.pipeline.relation import Relation
 from rpe_fast.pipeline.request import Request
 from rpe_fast.pipeline.row_groups import RowGroups
 from rpe_fast.pipeline.rows import Cursor, Rows, Scan
@@ -30,6 +35,7 @@ class Part(NamedTuple):
 
     output: Path
     tally: Tally
+    written: Tally
     state: Path | None
     series: Counter[str]
 
@@ -47,7 +53,15 @@ def diagnose(worker: Worker, request: Request, error: BaseException) -> None:
 
 def read_digest(worker: Worker, rows: Scan, plan: Plan) -> Digest:
     """Sum up a slice of the input."""
-    return digest(rows, plan)
+    return digest(rows, plan.columns, plan.saved.header.extent if plan.saved else None)
+
+
+def make_increment(
+    worker: Worker, plan: Plan, digests: list[Digest]
+) -> tuple[Increment, Earlier | None]:
+    """Relate the rows to the state, and to the output that they will replace."""
+    increment = Increment.of(plan, Digest.joined(digests))
+    return increment, Earlier.of(increment, worker.budget)
 
 
 def split(worker: Worker, rows: Rows, plan: Plan, parts: int) -> list[SpillFile]:
@@ -60,14 +74,20 @@ def split(worker: Worker, rows: Rows, plan: Plan, parts: int) -> list[SpillFile]
 
 
 def score(
-    worker: Worker, rows: Rows, start: Rows | None, plan: Plan, increment: Increment | None
+    worker: Worker,
+    rows: Rows,
+    start: Rows | None,
+    plan: Plan,
+    increment: Increment | None,
+    earlier: Earlier | None,
 ) -> Part:
     """Score one part into a file, and write its series' next state if that can be of use."""
     request = plan.request
-    output = new_file(request.scratch)
-    stream = Stream(
-        Sizes(plan.columns, request.options, worker.budget), worker.threads, worker.progress
-    )
+    file = new_file(request.scratch)
+    output = ShapedOutput(plan.sink(file, worker.budget), plan, earlier)
+    sizes = Sizes(plan.columns, request.options, worker.budget)
+    cutoffs = increment.cutoffs if increment else Cutoffs()
+    stream = Stream(sizes, worker.threads, worker.progress, cutoffs)
     state = None
     keeper = None
     with contextlib.ExitStack() as stack:
@@ -79,15 +99,28 @@ def score(
             keeper = Keeper(increment, writer.append)
         with worker.progress.stage("Scoring", rows.height * len(plan.columns.values)):
             scorer = Scorer(stream, request.scratch, keeper)
-            tally = scorer.score(rows, start, plan.sink(output, worker.budget).open)
+            tally = scorer.score(rows, start, output.open)
         if keeper is not None:
             writer.finish(keeper.increment.header(keeper.counts))
-    return Part(output, tally, state, keeper.counts if keeper else Counter())
+    return Part(file, tally, output.tally(tally), state, keeper.counts if keeper else Counter())
 
 
 def check_finished(worker: Worker, plan: Plan, tally: Tally) -> None:
     """Refuse what shows only once all the rows have been read."""
     plan.check_finished(tally)
+
+
+def keeps_output(
+    worker: Worker, increment: Increment, earlier: Earlier | None, tally: Tally, written: Tally
+) -> bool:
+    """Whether the old output stays: the run has scored nothing, and that has the same rows."""
+    if increment.relation is Relation.SEEN:
+        return increment.plan.request.target.exists() and holds_same_rows(increment)
+    if earlier is None or increment.has_news(tally):
+        return False
+    if written.counts["unknown"]:
+        raise earlier.refusal("holds results for their span of time")
+    return True
 
 
 def join_states(worker: Worker, parts: Sequence[Path], header: Header) -> Path:

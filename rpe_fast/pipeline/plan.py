@@ -3,25 +3,29 @@
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from rpe_fast.batch.period import Period
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.batch.scoring import result_names
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import Columns, find_columns, listed, named
+from rpe_fast.columns import Columns, find_columns, listed
+from rpe_fast.columns.bounds import TimeScale
 from rpe_fast.columns.dates import ORDERS
-from rpe_fast.columns.times import EPOCH_ALIKE, NUMBER, span_ticks, step_ticks
+from rpe_fast.columns.times import EPOCH_ALIKE, span_ticks, step_ticks
 from rpe_fast.errors import InputError
 from rpe_fast.io import metadata
 from rpe_fast.io.readers.source import Source
 from rpe_fast.io.writers.formats import csv_format
 from rpe_fast.io.writers.sink import Sink
+from rpe_fast.options import flag
+from rpe_fast.pipeline.pruning import FileFilter
 from rpe_fast.pipeline.request import Request
+from rpe_fast.pipeline.resuming import check_columns, check_present, with_ids_alike
 from rpe_fast.pipeline.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.pipeline.rows import Scan
-from rpe_fast.state.keys import key_type
 from rpe_fast.support.memory import Budget
 
 if TYPE_CHECKING:
@@ -33,13 +37,16 @@ _STATE_COLUMNS = ("_previous", "_advanced")
 
 @dataclass(frozen=True)
 class Plan:
-    """`lifetime` is `expire_after` in ticks; `stamps` has each input file's size and date."""
+    """`lifetime` and `lateness` are in ticks. `stamps` has each input file's size and date."""
 
     request: Request
     rows: Scan
     columns: Columns
+    scale: TimeScale | None
+    period: Period | None
     saved: "SavedState | None"
     lifetime: int | None
+    lateness: int | None
     stamps: dict[str, tuple[int, int] | None]
 
     @classmethod
@@ -52,27 +59,54 @@ class Plan:
             # It may be no state because it is one of the inputs.
             _check_paths(request, stack.enter_context(request.open(groups, None)).paths)
             raise
-        source = stack.enter_context(request.open(groups, saved))
-        release_arrow_memory()
-        _check_paths(request, source.paths)
+        files = None
+        if request.asked:
+            time_format = request.reading.time_format
+            files = FileFilter(request.asked, request.options, request.time, time_format)
+        while True:
+            source = stack.enter_context(request.open(groups, saved, files))
+            release_arrow_memory()
+            _check_paths(request, source.paths + (files.skipped if files else []))
+            plan = cls._of_source(request, source, saved, groups)
+            if not (files and plan.scale and plan.period) or files.suffices(
+                plan.scale, plan.period
+            ):
+                return plan
+
+    @classmethod
+    def _of_source(
+        cls, request: Request, source: Source, saved: "SavedState | None", groups: RowGroups
+    ) -> "Plan":
         stamps = {str(path.resolve()): _stamp(path) for path in source.paths}
-        if saved is not None and source.has_csv:
-            source.frame, saved = _with_ids_alike(source.frame, saved)
-        rows = Scan.of(source.frame)
-        rows = replace(rows, slice_rows=groups.slice_rows(rows.row_bytes))
+        rows = Scan.of(source.frame) if not request.asked else None
+        is_resumed = saved is not None and (rows is None or rows.height > 0)
+        if saved is not None and is_resumed:
+            check_present(saved, request, source.frame.collect_schema())
+            source.frame, saved = with_ids_alike(source.frame, saved, source.has_csv)
+        frame, schema = source.frame, source.frame.collect_schema()
         columns = _columns(request, source, saved)
-        schema = source.frame.collect_schema()
-        if saved is not None and rows.height:
-            _check_columns(saved, columns, schema)
+        if saved is not None and is_resumed:
+            check_columns(saved, columns, schema)
         if clash := set(_STATE_COLUMNS) & set(columns.ids):
             raise InputError(f"the state cannot hold an id column named {min(clash)!r}: rename it")
         if csv_format(request.target):
             _check_flat(schema)
         step_ticks(request.options.step, columns)
-        lifetime = None
-        if request.expire_after is not None:
-            lifetime = span_ticks(request.expire_after, columns, "expire_after (--expire-after)")
-        return cls(request, rows, columns, saved, lifetime, stamps)
+        scale = None if columns.time is None else TimeScale.of(columns, frame)
+        period = None
+        if rows is None:
+            period = Period.of(request.asked, frame, columns, request.options)
+            assert scale is not None
+            rows = Scan.of(frame, scale.within(period.read_from, period.last))
+        rows = replace(rows, source=frame, slice_rows=groups.slice_rows(rows.row_bytes))
+        lifetime = _span(request.expire_after, columns, "expire_after")
+        lateness = _span(request.lateness, columns, "lateness")
+        return cls(request, rows, columns, scale, period, saved, lifetime, lateness, stamps)
+
+    @property
+    def origin(self) -> Any:
+        """Where the rows came from, if they have no times: equal ones in another file are new."""
+        return [] if self.columns.time else list(self.stamps) or self.request.sources
 
     def sink(self, path: Path, budget: Budget) -> Sink:
         """The output, or a part of it."""
@@ -86,6 +120,10 @@ class Plan:
             if _stamp(Path(name)) != stamp:
                 raise InputError(f"{name} changed while it was being scored: run again")
         check_repeats(tally, self.rows.frame, self.columns, self.request.options)
+
+
+def _span(span: str | None, columns: Columns, name: str) -> int | None:
+    return None if span is None else span_ticks(span, columns, f"{name} ({flag(name)})")
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -104,21 +142,6 @@ def _check_flat(schema: pl.Schema) -> None:
     odd = [n for n, t in schema.items() if t.is_nested() or t in (pl.Binary, pl.Duration)]
     if odd:
         raise InputError(f"CSV cannot hold {listed(odd)}: give the output a name ending .parquet")
-
-
-def _with_ids_alike(frame: pl.LazyFrame, saved: "SavedState") -> tuple[pl.LazyFrame, "SavedState"]:
-    """Both with an id as text where either has it so, and the other as whole numbers.
-
-    A CSV's ids are whole numbers only while all of them are spelled as such, so nothing is lost.
-    """
-    schema = frame.collect_schema()
-    mixed = [
-        name
-        for name, dtype in saved.id_types.items()
-        if {dtype, schema.get(name)} == {pl.String(), pl.Int64()}
-    ]
-    frame = frame.with_columns(named(name).cast(pl.String) for name in mixed)
-    return frame, replace(saved, id_types=saved.id_types | dict.fromkeys(mixed, pl.String()))
 
 
 def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:
@@ -147,31 +170,3 @@ def _columns(request: Request, source: Source, saved: "SavedState | None") -> Co
         order = source.date_orders.get(found.time, time_format)
         return replace(found, time_format=order if order in ORDERS else None)
     return found
-
-
-def _check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> None:
-    def ids(types: dict[str, pl.DataType]) -> str:
-        return ", ".join(f"{name!r} ({types[name]})" for name in types) or "no id column"
-
-    def clock(columns: Columns) -> str:
-        if columns.time is None:
-            return "no time column"
-        return "times as plain numbers" if columns.time_format == NUMBER else "times as dates"
-
-    types = {name: key_type(schema[name]) for name in columns.ids}
-    if types != saved.id_types:
-        raise InputError(
-            f"the state {saved.path} has {ids(saved.id_types)}, but the input has {ids(types)}: "
-            "name the same columns with --id, or start a new state"
-        )
-    if clock(saved.header.columns) != clock(columns):
-        raise InputError(
-            f"the state {saved.path} has {clock(saved.header.columns)}, but the input has "
-            f"{clock(columns)}: check --time and --time-format, or start a new state"
-        )
-    before, now = saved.header.columns.time_format or "", columns.time_format or ""
-    if EPOCH_ALIKE.get(before) == now or EPOCH_ALIKE.get(now) == before:
-        raise InputError(
-            f"the state {saved.path} read its times as {before!r}, but this run would as {now!r}: "
-            f"pass --time-format {before}, or start a new state"
-        )

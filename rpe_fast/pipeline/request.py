@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rpe_fast.batch.period import Asked
 from rpe_fast.columns import Names
 from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import Source, open_source
 from rpe_fast.options import Options
+from rpe_fast.pipeline.pruning import FileFilter
 from rpe_fast.pipeline.row_groups import RowGroups
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ class Request:
     state: Path | None
     state_draft: Path | None
     expire_after: str | None
+    lateness: str | None
+    asked: Asked
     id: Names
     time: str | None
     value: Names
@@ -49,7 +53,9 @@ class Request:
         saved = read_state(self.state).with_options(self.options)
         return saved if saved.height else None
 
-    def open(self, groups: RowGroups, saved: "SavedState | None") -> Source:
+    def open(
+        self, groups: RowGroups, saved: "SavedState | None", files: FileFilter | None = None
+    ) -> Source:
         """The input, read as the state's was. Row groups too large for the budget are rewritten."""
         id, time_format = self.id, self.reading.time_format
         if saved is not None:
@@ -60,6 +66,7 @@ class Request:
             replace(self.reading, id=id, time_format=time_format),
             scratch=self.scratch,
             needs_pyarrow=groups.are_too_large,
+            select=files,
         )
 
 

@@ -33,52 +33,74 @@ class Scan:
     """`Rows` of a lazy frame. `first_row` places them in the whole input.
 
     With `slice_rows`, each chunk is a query of its own, so that Polars reads nothing ahead.
+    `wanted` picks among the `length` rows of `source`, after slicing, which then still skips rows.
     """
 
-    frame: pl.LazyFrame
+    source: pl.LazyFrame
+    length: int
     height: int
     row_bytes: int
     first_row: int = 0
     slice_rows: int | None = None
+    wanted: pl.Expr | None = None
 
     @classmethod
-    def of(cls, frame: pl.LazyFrame) -> "Scan":
-        """All the rows, sized by the first few."""
-        sample = frame.head(256).collect()
-        height = frame.select(pl.len()).collect().item()
-        return cls(frame, height, size_of(sample) // max(sample.height, 1) + 1)
+    def of(cls, frame: pl.LazyFrame, wanted: pl.Expr | None = None) -> "Scan":
+        """All the rows or the `wanted` ones, sized by the first few."""
+        length = _count(frame)
+        rows = frame if wanted is None else frame.filter(wanted)
+        sample = rows.head(256).collect(engine="streaming")
+        row_bytes = size_of(sample) // max(sample.height, 1) + 1
+        return cls(
+            frame, length, length if wanted is None else _count(rows), row_bytes, wanted=wanted
+        )
+
+    @property
+    def frame(self) -> pl.LazyFrame:
+        return self.source if self.wanted is None else self.source.filter(self.wanted)
 
     @property
     def nbytes(self) -> int:
         return self.height * self.row_bytes
 
     def slices(self, count: int) -> list["Scan"]:
-        """At most `count` runs of about equal length."""
-        length = max(-(-self.height // count), 1)
-        return [
-            replace(
-                self,
-                frame=self.frame.slice(start, length),
-                height=min(length, self.height - start),
-                first_row=self.first_row + start,
-            )
-            for start in range(0, max(self.height, 1), length)
-        ]
+        """At most `count` runs of about equal length. With `wanted`, `height` is an upper bound."""
+        length = max(-(-self.length // count), 1)
+        return [self._slice(start, length) for start in range(0, max(self.length, 1), length)]
+
+    def _slice(self, start: int, length: int) -> "Scan":
+        length = min(length, self.length - start)
+        return replace(
+            self,
+            source=self.source.slice(start, length),
+            length=length,
+            height=min(length, self.height),
+            first_row=self.first_row + start,
+        )
 
     def chunks(
         self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
     ) -> Iterator[pl.DataFrame]:
-        frame = self.frame if names is None else self.frame.select(map(named, names))
+        schema = self.source.collect_schema()
         # Within a scan, this cast reuses Parquet's dictionary and costs next to nothing.
-        texts = [name for name in ids if self.frame.collect_schema()[name] == pl.String]
-        frame = frame.with_columns(named(name).cast(fresh_categorical()) for name in texts)
-        if not self.height:
-            yield frame.collect()
-        elif self.slice_rows is None:
-            yield from frame.collect_batches()
-        else:
-            for start in range(0, self.height, self.slice_rows):
-                yield frame.slice(start, self.slice_rows).collect()
+        coded = [named(name).cast(fresh_categorical()) for name in ids if schema[name] == pl.String]
+
+        def query(rows: Scan) -> pl.LazyFrame:
+            frame = rows.frame if names is None else rows.frame.select(map(named, names))
+            return frame.with_columns(coded)
+
+        if self.wanted is not None or not self.height:
+            yield query(self).clear().collect()
+        if self.height and self.slice_rows is None:
+            yield from query(self).collect_batches()
+        elif self.height and self.slice_rows is not None:
+            for start in range(0, self.length, self.slice_rows):
+                yield query(self._slice(start, self.slice_rows)).collect()
+
+
+def _count(frame: pl.LazyFrame) -> int:
+    count: int = frame.select(pl.len()).collect(engine="streaming").item()
+    return count
 
 
 class Cursor:

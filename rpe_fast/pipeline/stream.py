@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from rpe_fast.batch.holding import Cutoffs
 from rpe_fast.batch.scoring import OutOfOrder, score_batch
 from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import fresh_categorical
@@ -56,6 +57,7 @@ class Stream:
     sizes: Sizes
     threads: int | None
     progress: Progress
+    cutoffs: Cutoffs
 
     def score(self, rows: Rows, start: Start, output: Output, whole: bool) -> Scored | Stop:
         """Score and write all the rows, or say why not. `whole` makes batches as large as fit."""
@@ -81,6 +83,7 @@ class Stream:
                         threads=self.threads,
                         progress=self.progress.add,
                         first_row=tally.counts["rows"],
+                        cutoffs=self.cutoffs,
                     )
                 except OutOfOrder:
                     return Stop.OUT_OF_ORDER

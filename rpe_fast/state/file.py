@@ -63,6 +63,13 @@ class SavedState:
         """The series as they were before the latest increment."""
         return self.only(Role.PREVIOUS, Role.ABSENT)
 
+    def newest(self) -> int | None:
+        """About the latest time that the state has seen, whatever a few series claim."""
+        if self.header.extent is not None:
+            return self.header.extent.newest
+        times = self.column("_last_time").drop_nulls().sort()
+        return None if times.is_empty() else int(times[(len(times) - 1) // 2])
+
     def column(self, name: str) -> pl.Series:
         """An id column or `_last_time`, read without the records."""
         with self.path.open("rb") as stream:

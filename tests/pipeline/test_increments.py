@@ -71,13 +71,16 @@ def test_a_retry_is_known_by_its_rows_in_any_order_and_file(state):
     assert twice.state == once.state | {"retry": True, "saved": False}
 
 
-def test_values_swapped_between_rows_are_no_retry(state):
+def test_values_swapped_between_rows_are_scored_anew(state):
     swapped = between(FLEET, 0, 200).with_columns(pl.col("value").reverse())
-    assert set(carry_on(state, swapped)[0]["status"]) == {"stale"}
+    output, summary = carry_on(state, swapped)
+    assert_same(output, rpe_fast.score(swapped))
+    assert summary.state["saved"]
 
 
 def test_rows_not_newer_than_the_state_are_stale_and_teach_nothing(state):
     old = between(FLEET, 150, 200).with_columns(value=1e6)
+    (state.parent / "out.parquet").unlink()
     output, summary = carry_on(state, pl.concat([old, between(FLEET, 200, 400)]))
     stale = output[: old.height]
     assert set(stale["status"]) == {"stale"} and summary.unscored["stale"] == old.height

@@ -123,11 +123,12 @@ def open_source(
     *,
     scratch: Path | None = None,
     needs_pyarrow: Callable[[Path], bool] | None = None,
+    select: Callable[[list[File]], list[File]] | None = None,
 ) -> Source:
     """Open Parquet or CSV files as one data set.
 
     Temporary files go in `scratch`. A Parquet file that `needs_pyarrow` is first rewritten in
-    small row groups.
+    small row groups. `select` picks the files to open among those that were found.
     """
     names = _names(sources)
     source = Source(scratch)
@@ -139,7 +140,8 @@ def open_source(
             source._open_urls(urls)
         else:
             context = Context(options or ReadOptions(), source._temporary, needs_pyarrow)
-            source._open_files(find_files(names), context)
+            files = find_files(names)
+            source._open_files(select(files) if select else files, context)
     except BaseException as error:
         source.close()
         if isinstance(error, OSError) and error.filename and error.errno in _INPUT_FAULTS:
