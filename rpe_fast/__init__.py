@@ -9,7 +9,9 @@ from rpe_fast.version import __version__
 
 if TYPE_CHECKING:
     from rpe_fast.analysis.charts.plotting import plot
+    from rpe_fast.analysis.evaluation.table import evaluate
     from rpe_fast.analysis.events.table import events
+    from rpe_fast.analysis.incidents.table import incidents
     from rpe_fast.analysis.inspection.table import inspect
     from rpe_fast.api.arrays import residuals
     from rpe_fast.api.detector import Detector, Result
@@ -22,7 +24,9 @@ _MODULES = {
     "Detector": "api.detector",
     "Result": "api.detector",
     "Summary": "batch.summary",
+    "evaluate": "analysis.evaluation.table",
     "events": "analysis.events.table",
+    "incidents": "analysis.incidents.table",
     "inspect": "analysis.inspection.table",
     "plot": "analysis.charts.plotting",
     "residuals": "api.arrays",
@@ -37,7 +41,9 @@ __all__ = [
     "Result",
     "Summary",
     "__version__",
+    "evaluate",
     "events",
+    "incidents",
     "inspect",
     "plot",
     "residuals",

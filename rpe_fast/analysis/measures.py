@@ -99,10 +99,14 @@ def measure(flags: ArrayLike, labels: ArrayLike, offsets: ArrayLike) -> Measures
     is_true = (last >= 0) & (labelled.series[last] == flagged.series)
     is_true &= flagged.starts < labelled.stops[last] + GRACE_ROWS
 
-    # Only the first run of flags that ends after a labelled run starts can hold its first flag.
-    first = np.searchsorted(flagged.stops, labelled.starts, side="right")
-    next_start = np.append(flagged.starts, np.iinfo(np.int64).max)[first]
-    is_found = next_start < labelled.stops
+    is_found, alerts = first_flags(flagged, labelled.starts, labelled.stops)
     onsets = labelled.starts[is_found]
-    alerts = np.maximum(next_start[is_found], onsets)
     return Measures(len(flagged.starts), int(is_true.sum()), len(labelled.starts), onsets, alerts)
+
+
+def first_flags(flagged: Runs, starts: Rows, stops: Rows) -> tuple[NDArray[np.bool_], Rows]:
+    """Which ranges of rows hold a flag, and the first flagged row of each that does."""
+    first = np.searchsorted(flagged.stops, starts, side="right")
+    next_start = np.append(flagged.starts, np.iinfo(np.int64).max)[first]
+    is_found = next_start < stops
+    return is_found, np.maximum(next_start, starts)[is_found]

@@ -24,6 +24,8 @@ from rpe_fast.version import __version__
 SUBCOMMANDS = (
     "score",
     "events",
+    "incidents",
+    "evaluate",
     "report",
     "inspect",
     "demo",

@@ -1,85 +1,103 @@
-"""A generated fleet with planted anomalies, and a count of how many of them were found."""
+"""A generated fleet of services in regions, with days, weekends and nightly jobs."""
 
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from rpe_fast.demo.synthetic import paper_signal
+Floats = NDArray[np.float64]
 
-SHORTEST = 400
-_START, _STEP = datetime(2026, 3, 2), timedelta(minutes=5)
-_NOISE = 0.1
-_QUIET_START = 200
-_TROUBLED_SHARE, _SHARED_SHARE = 0.3, 0.08
-# In units of the noise. The signal itself swings by about 50 of those either way.
-_WEAK, _STRONG = (8, 30), (40, 80)
+START = datetime(2026, 3, 2)  # a Monday
+STEP = timedelta(minutes=5)
+DAY = timedelta(days=1) // STEP
+HOUR = DAY // 24
+# The database's backup runs for this many rows, from this row of each day.
+JOB_START = 2 * HOUR
+JOB_ROWS = 6
+METRICS = ("requests", "latency", "cpu", "temperature")
+# Each region's hours ahead of UTC.
+_REGIONS = {"eu-2": 1, "eu-1": 0, "us-1": -5, "ap-1": 8}
+# Each service's requests a second at its peak, and its weekends' share of a weekday's.
+_SERVICES = {"web": (900, 0.7), "db": (2500, 0.6), "checkout": (120, 0.85), "search": (400, 0.45)}
 
 
-def planted_fleet(series: int, length: int, seed: int = 0) -> pl.DataFrame:
-    """Hosts on the paper's signal, in time order. `planted` numbers the anomalies' rows.
+@dataclass
+class Fleet:
+    """One row of `labels`, `values` and `planted` for each series. NaN marks an absent row."""
 
-    Some hosts get a spike, a short run, or a weak spike just after a strong one. Others dip
-    together, as in an outage that they share.
-    """
-    rng = np.random.default_rng(seed)
-    values = paper_signal(rng, series, length, _NOISE)
-    planted = np.zeros((series, length), np.int32)
-    anomalies = _anomalies(rng, series, length)
-    for number, (host, start, rows, size) in enumerate(anomalies, 1):
-        values[host, start : start + rows] += size * _NOISE
-        planted[host, start : start + rows] = number
-    values = (values + rng.uniform(15, 40, (series, 1))) * 10 ** rng.uniform(0, 1.5, (series, 1))
-    names = pl.Series([f"host-{host + 1:04}" for host in range(series)])
-    times = pl.datetime_range(_START, _START + _STEP * (length - 1), _STEP, eager=True)
-    return pl.DataFrame(
-        {
-            "series": names.gather(np.tile(np.arange(series), length)),
-            "timestamp": times.gather(np.repeat(np.arange(length), series)),
-            "value": values.T.ravel(),
-            "planted": pl.Series(planted.T.ravel()).replace(0, None),
-        }
+    labels: pl.DataFrame
+    values: Floats
+    planted: NDArray[np.int32]
+
+    def table(self) -> pl.DataFrame:
+        """The rows in time order. `planted` numbers the rows of each planted anomaly."""
+        series, length = self.values.shape
+        times = pl.datetime_range(START, START + STEP * (length - 1), STEP, eager=True)
+        labels = self.labels.cast({pl.String: pl.Categorical})[np.tile(np.arange(series), length)]
+        return labels.select(
+            pl.col("series").cast(pl.String),
+            timestamp=times.gather(np.repeat(np.arange(length), series)),
+            value=self.values.T.ravel().round(2),
+            region="region",
+            service="service",
+            host="host",
+            metric="metric",
+            planted=pl.Series(self.planted.T.ravel()).replace(0, None),
+        ).filter(pl.col("value").is_not_nan())
+
+
+def healthy_fleet(rng: np.random.Generator, series: int, length: int) -> Fleet:
+    """So many series, four to a host, in which nothing goes wrong."""
+    labels: list[tuple[str, ...]] = []
+    values: list[Floats] = []
+    for number in range(-(-series // len(METRICS))):
+        turn, place = divmod(number, len(_REGIONS))
+        region = list(_REGIONS)[place]
+        service = list(_SERVICES)[turn % len(_SERVICES)]
+        host = f"{region}/{service}-{turn // len(_SERVICES) + 1}"
+        labels += [(f"{host}/{metric}", region, service, host, metric) for metric in METRICS]
+        values += _host(rng, region, service, length)
+    names = ["series", "region", "service", "host", "metric"]
+    return Fleet(
+        pl.DataFrame(labels[:series], names, orient="row"),
+        np.array(values[:series]),
+        np.zeros((series, length), np.int32),
     )
 
 
-def _anomalies(
-    rng: np.random.Generator, series: int, length: int
-) -> list[tuple[int, int, int, float]]:
-    """The host, first row, rows and size of each."""
-    hosts = rng.permutation(series).tolist()
-    troubled, shared = max(round(_TROUBLED_SHARE * series), 1), round(_SHARED_SHARE * series)
-    anomalies = []
-    for host in hosts[:troubled]:
-        start, sign = int(rng.integers(_QUIET_START, length - 10)), rng.choice([1, 1, -1])
-        kind = rng.choice(["spike", "run", "masked"], p=[0.6, 0.25, 0.15])
-        if kind == "masked":
-            anomalies.append((host, start, 1, sign * rng.uniform(*_STRONG)))
-            start += 5
-        rows = int(rng.integers(2, 5)) if kind == "run" else 1
-        anomalies.append((host, start, rows, sign * rng.uniform(*_WEAK)))
-    outage = length * 7 // 10
-    for host in hosts[troubled : troubled + shared]:
-        anomalies.append((host, outage + int(rng.integers(3)), 2, -rng.uniform(*_WEAK)))
-    return anomalies
-
-
-class Outcome(NamedTuple):
-    """An anomaly is found if any of its rows is flagged. Any other flagged row is a false flag."""
-
-    planted: int
-    found: int
-    false_flags: int
-    ordinary_rows: int
-
-
-def outcome(scored: pl.LazyFrame) -> Outcome:
-    """Compare the flags of a scored `planted_fleet` with what was planted."""
-    planted, is_flagged = pl.col("planted"), pl.col("is_anomaly")
-    counts = scored.select(
-        planted=planted.drop_nulls().n_unique(),
-        found=planted.filter(is_flagged).drop_nulls().n_unique(),
-        false_flags=(is_flagged & planted.is_null()).sum(),
-        ordinary_rows=(pl.col("score").is_not_null() & planted.is_null()).sum(),
+def _host(rng: np.random.Generator, region: str, service: str, length: int) -> list[Floats]:
+    """One host's `METRICS`, which all follow its load."""
+    rows = np.arange(length)
+    peak, weekend = _SERVICES[service]
+    local = rows + _REGIONS[region] * HOUR
+    hour = local % DAY / HOUR
+    daytime = (
+        0.85 * _bump(hour, 11, 2.6) + 0.7 * _bump(hour, 16, 2.4) + 0.35 * _bump(hour, 20.5, 1.6)
     )
-    return Outcome(*counts.collect().row(0))
+    # The days turn at four in the morning, when there is no traffic to change.
+    is_weekend = (local - 4 * HOUR) // DAY % 7 >= 5
+    growth = 1 + rng.uniform(0, 0.002) * rows / DAY
+    wander = np.interp(rows / (6 * HOUR), *_knots(rng, length // (6 * HOUR) + 2))
+    load = (
+        (0.18 + 0.82 * daytime * np.where(is_weekend, weekend, 1)) * growth * (1 + 0.015 * wander)
+    )
+    runs_job = (service == "db") & ((rows - JOB_START) % DAY < JOB_ROWS)
+    noise = rng.standard_normal((len(METRICS), length))
+    size = rng.uniform(0.8, 1.2, len(METRICS))
+    return [
+        peak * size[0] * load * (1 + 0.03 * noise[0]),
+        size[1] * (40 + 25 * load**2) * np.exp(0.05 * noise[1]),
+        size[2] * (6 + 38 * load + 35 * runs_job) * (1 + 0.035 * noise[2]),
+        38 * size[3] + 14 * load + 0.35 * noise[3],
+    ]
+
+
+def _bump(hour: Floats, centre: float, width: float) -> Floats:
+    distance = (hour - centre + 12) % 24 - 12
+    return np.exp(-0.5 * (distance / width) ** 2)
+
+
+def _knots(rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+    return np.arange(count, dtype=np.float64), rng.standard_normal(count)

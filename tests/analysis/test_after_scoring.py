@@ -123,7 +123,11 @@ def test_the_spike_comes_first_with_no_column_named(case, capsys):
     assert run(["events", "scored.parquet"]) == run(["report", "scored.parquet"]) == 0
     figure = f"{worst['value']:.4g}"
     assert figure in capsys.readouterr().out.splitlines()[3].split()
-    assert f">{figure}</td>" in Path("report.html").read_text(encoding="utf-8")
+    assert f"it was {figure} where" in Path("report.html").read_text(encoding="utf-8")
+    assert rpe_fast.incidents("scored.parquet")["start"][0] == worst["start"]
+    assert rpe_fast.evaluate("scored.parquet", threshold=3)["events"][0] == len(
+        rpe_fast.events("scored.parquet", threshold=3)
+    )
 
 
 @pytest.mark.parametrize("case", ["shuffled", "values, id and prefix", "no time"])

@@ -2,12 +2,13 @@
 
 import contextlib
 
+import polars as pl
 import pytest
 
 from benchmarks.browser import CHROMIUM, chromium
 from rpe_fast.cli import run
 from rpe_fast.support.terminal import plain
-from tests.analysis.made import ODD_NAMES, made, saved
+from tests.analysis.made import ODD_NAMES, hour, made, saved
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the browser tests need chromium on PATH")
 
@@ -82,19 +83,53 @@ def test_sort_search_open_and_zoom(browser, tmp_path):
         assert page.text_content("#title") == "web-10"
 
 
-def test_names_are_text_and_a_mild_shared_incident_is_listed(browser, tmp_path):
-    spikes = {name: {5 + n: 900 - n} for n, name in enumerate(ODD_NAMES)}
-    spikes |= {f"loud-{n}": {20 + n: 50} for n in range(220)}
-    spikes |= {f"mild-{n}": {300: -6} for n in range(40)}
+def traces(page, meta):
+    return page.evaluate(f"byId('chart').data.filter((trace) => trace.meta === '{meta}')")
+
+
+def test_names_are_text_and_the_command_follows_the_filters(browser, tmp_path):
+    spikes = {name: {5 + 60 * n: 900 - n} for n, name in enumerate(ODD_NAMES)}
+    spikes |= {f"loud-{n}": {20 + 3 * n: 50} for n in range(120)}
     with opened(browser, made(spikes), tmp_path) as page:
-        for number, name in enumerate(ODD_NAMES):
+        for number in range(len(ODD_NAMES)):
             page.locator("tbody tr").nth(number).click()
-            assert names(page)[number] == page.text_content("#title") == plain(name)
+            assert names(page)[number] == page.text_content("#title")
+        assert set(names(page)[: len(ODD_NAMES)]) == set(map(plain, ODD_NAMES))
         assert page.title().endswith("<b>.parquet")
         assert page.locator("img, b").count() == 0
 
-        page.click("#bursts button:has-text('40 series')")
-        assert {name[:4] for name in names(page)} == {"mild"}
-        assert "--since '2026-04-09 12:00'" in page.text_content("#command")
+        drag(page, "#overview", 0.5, 0.9)
+        page.wait_for_selector("#range")
+        assert "rpe-fast incidents" in page.text_content("#command")
+        assert "--since '2026-04-05" in page.text_content("#command")
         page.fill("#search", "it's")
         assert "--series '*it'\\''s*'" in page.text_content("#command")
+
+
+def test_an_incident_s_series_share_one_axis_with_exact_bands_and_last_week(browser, tmp_path):
+    spikes = {name: {300: -9 - n} for n, name in enumerate(ODD_NAMES)}
+    frame = made(spikes | {"calm": {}, "dead": {}})
+    frame = frame.filter((pl.col("series") != "dead") | (pl.col("timestamp") <= hour(350)))
+    frame = frame.with_columns(lower=pl.col("expected") - 0.25, upper=pl.col("expected") + 0.75)
+    with opened(browser, frame, tmp_path) as page:
+        page.click("td:text-is('5 of 7 series')")
+        values = traces(page, "value")
+        assert [trace["yaxis"] for trace in values] == ["y", "y2", "y3", "y4"]
+        assert not any("xaxis" in trace for trace in values)
+        worst = [plain(name) for name in reversed(ODD_NAMES)]
+        assert page.locator("#chart .annotation-text").all_text_contents() == worst[:4]
+        assert page.locator("#members button").all_text_contents() == ["Together", *worst]
+        assert page.locator("img, b").count() == 0
+
+        page.locator("#members button").last.click()
+        own = frame.filter(series=ODD_NAMES[0])
+        for name in ("lower", "upper", "score"):
+            assert traces(page, name)[0]["y"] == pytest.approx(own[name].to_list())
+        assert traces(page, "week") == []
+        page.click("#week")
+        (week,) = traces(page, "week")
+        assert week["y"][week["x"].index(f"{hour(300)}.000")] == pytest.approx(own["value"][132])
+
+        page.fill("#search", "dead")
+        assert "no value from 2026-04-11 14:00 to 2026-04-13 15:00" in page.text_content("#why")
+        assert page.evaluate("byId('chart').layout.xaxis.range")[1] > "2026-04-13 15"

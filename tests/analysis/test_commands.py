@@ -13,7 +13,7 @@ from rpe_fast.support.terminal import plain
 from tests.analysis.made import ODD_NAMES, hour, made, saved
 
 FLEET = made({"a": {150: 8, 151: -20}, "b": {10: 30}, "calm": {}})
-DEMO = ["demo", "--series", "30", "--length", "600"]
+DEMO = ["demo", "--series", "64", "--length", "600"]
 
 
 @pytest.fixture(autouse=True)
@@ -27,9 +27,9 @@ def test_the_table(capsys):
     assert capsys.readouterr().out.splitlines() == [
         "2 events in 2 of 3 series. Worst first:",
         "",
-        "score  start             end    rows  direction  value  expected  series",
-        " 30.0  2026-03-28 10:00  10:00     1  up          53.6      50.6  b",
-        " 20.0  2026-04-03 06:00  07:00     2  down       48.05     50.05  a",
+        "severity  kind   score  start             duration  rows  value  expected  series",
+        "     1.2  spike   30.0  2026-03-28 10:00               1   53.6      50.6  b",
+        "     1.0  dip     20.0  2026-04-03 06:00        1h     2  48.05     50.05  a",
     ]
 
 
@@ -55,20 +55,12 @@ def overview_of(frame):
     return json.loads(re.search('id="data">(.*?)</script>', page)[1])["overview"]
 
 
-def test_a_shared_incident_is_named_once():
-    spikes = {f"host-{n}": {300 + n % 3: -9} if n < 30 else {5 * n: 9} for n in range(60)}
-    overview = overview_of(made(spikes))
-    (bar,) = overview["bursts"]
-    assert (overview["down"][bar], sum(overview["down"]), sum(overview["up"])) == (20, 30, 30)
-
-
-def test_series_that_only_run_at_the_same_time_are_no_shared_incident():
-    noisy = dict.fromkeys(range(400), 9)
-    frame = made({f"host-{n}": noisy for n in range(30)})
-    overview = overview_of(
-        frame.filter((pl.col("series") == "host-0") | (pl.col("timestamp") >= hour(380)))
-    )
-    assert (overview["running"][0], overview["running"][-1], overview["bursts"]) == (1, 30, [])
+def test_the_overview_counts_each_series_once_in_an_interval():
+    spikes = {f"host-{n}": {300: -9, 301: 6} if n < 30 else {5 * n: 9} for n in range(60)}
+    frame = made(spikes).filter((pl.col("series") != "host-0") | (pl.col("timestamp") < hour(380)))
+    overview = overview_of(frame)
+    assert (max(overview["down"]), sum(overview["down"]), sum(overview["up"])) == (30, 30, 30)
+    assert (overview["running"][0], overview["running"][-1], overview["silent"][-1]) == (60, 59, 1)
 
 
 def test_json_and_parquet_hold_the_same_events(capsys):
@@ -101,7 +93,7 @@ def test_names_are_plain_text(capsys):
     assert [event["series"] for event in json.loads(text)] == sorted(ODD_NAMES)
 
 
-@pytest.mark.parametrize("command", ["events", "report"])
+@pytest.mark.parametrize("command", ["events", "incidents", "report"])
 @pytest.mark.parametrize(
     ("frame", "advice"),
     [
@@ -113,10 +105,10 @@ def test_names_are_plain_text(capsys):
 def test_no_events_get_a_reason(command, frame, advice, capsys):
     assert run([command, saved(frame, "quiet.parquet")]) == 0
     assert advice in capsys.readouterr().out
-    assert command == "events" or advice in Path("report.html").read_text()
+    assert command != "report" or advice in Path("report.html").read_text()
 
 
-@pytest.mark.parametrize("command", ["events", "report"])
+@pytest.mark.parametrize("command", ["events", "incidents", "evaluate", "report"])
 def test_refusals(command, capsys):
     FLEET[:, :3].write_parquet("raw.parquet")
     Path("broken.parquet").write_bytes(Path("scored.parquet").read_bytes()[:900])
@@ -125,6 +117,7 @@ def test_refusals(command, capsys):
         (["broken.parquet"], "broken.parquet"),
         (["absent.parquet"], "absent.parquet"),
         (["scored.parquet", "-o", "scored.parquet"], "is the scored file"),
+        (["scored.parquet", "--threshold", "-1"], "must be a number above 0"),
     ]:
         assert run([command, *arguments]) == 2
         assert message in capsys.readouterr().err
@@ -133,10 +126,13 @@ def test_refusals(command, capsys):
 
 
 def test_the_page_stays_under_10_mb_where_every_point_needs_double_precision():
-    frame = made({f"host-{n}": {500 + n: 6 + n} for n in range(260)}, 2000)
+    spikes = {
+        f"host-{n}": dict.fromkeys(range(n // 4 * 30, n // 4 * 30 + 200), 9) for n in range(400)
+    }
+    frame = made(spikes, 3300).with_columns(rack=pl.col("series").str.slice(5).cast(int) // 4)
     saved(frame.with_columns(pl.col("value", "expected") + 1e9), "large.parquet")
     assert run(["report", "large.parquet"]) == 0
-    assert Path("report.html").stat().st_size < 10_000_000
+    assert 8_000_000 < Path("report.html").stat().st_size < 10_000_000
 
 
 def test_the_demo_counts_what_it_found_and_ends_with_a_report(capsys):
@@ -147,9 +143,12 @@ def test_the_demo_counts_what_it_found_and_ends_with_a_report(capsys):
     )
     scored = pl.read_parquet("rpe-fast-demo/scored.parquet")
     marks = scored.filter("is_anomaly")["planted"]
-    assert (found, false) == (len(set(marks) - {None}), marks.null_count())
-    assert planted == scored["planted"].max() < 1.5 * found
-    assert "score  start" in printed
+    # The dead host has no rows to mark.
+    assert (found - 1, false) == (len(set(marks) - {None}), marks.null_count())
+    assert planted - 1 == scored["planted"].max()
+    assert printed.count("MISSED") == planted - found
+    assert "found, as a silence" in printed
+    assert "in region=eu-2" in printed
     assert Path(printed.splitlines()[-1].removeprefix("Report: ")).stat().st_size > 10**6
 
 

@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from rpe_fast import InputError, events, score
-from rpe_fast.analysis.events import table as incidents
+from rpe_fast.analysis.events import search
 from rpe_fast.analysis.scored import data as scored
 from rpe_fast.columns import Columns
 from tests.analysis.made import hour, made, saved, shuffled
@@ -21,7 +21,7 @@ ROW = pl.int_range(pl.len()).over("series")
 
 def test_nearby_flags_merge_and_the_worst_comes_first():
     found = events(FLEET)
-    assert found.drop("value", "expected").rows() == [
+    assert found[:, :9].drop("value", "expected").rows() == [
         ("b", hour(10), hour(10), hour(10), 30, "up", 1),
         ("a", hour(150), hour(157), hour(151), 20, "down", 3),
         ("a", hour(164), hour(164), hour(164), 7, "up", 1),
@@ -31,7 +31,7 @@ def test_nearby_flags_merge_and_the_worst_comes_first():
 
 @pytest.mark.parametrize("gap", [0, 2, 5, 40])
 def test_events_match_a_plain_loop_in_any_row_order_and_any_grouping(gap, monkeypatch):
-    monkeypatch.setattr(incidents, "_FLAGGED_AT_ONCE", 40)
+    monkeypatch.setattr(search, "_FLAGGED_AT_ONCE", 40)
     rng = np.random.default_rng(gap)
     spikes = {name: dict.fromkeys(rng.choice(400, 40).tolist(), 9) for name in "abcd"}
     frame = made(spikes).filter(pl.Series(rng.random(1600) < 0.6))
@@ -93,6 +93,8 @@ def test_filters(filters, scores):
         ({"since": hour(2), "until": hour(1)}, "swap"),
         ({"limit": -1}, "--limit"),
         ({"gap": 1.5}, "--gap"),
+        ({"threshold": 0}, "--threshold"),
+        ({"rank_by": "size"}, "severity or score"),
     ],
 )
 def test_bad_filters_are_refused(filters, message):
@@ -180,3 +182,51 @@ def test_a_folder_of_parts(tmp_path):
 def test_a_frame_that_was_never_scored():
     with pytest.raises(InputError, match=r"not been scored.*rpe_fast\.score"):
         events(FLEET.select("series", "timestamp", "value"))
+
+
+def test_a_large_change_outranks_a_tiny_one_that_scores_higher():
+    frame = made({"disk": dict.fromkeys(range(100, 350), 4000), "cpu": {200: 8}})
+    is_disk, is_flagged = pl.col("series") == "disk", pl.col("is_anomaly")
+    expected = pl.when(is_disk).then(5e11).otherwise(30.0)
+    residual = pl.when(is_disk).then(2e7).otherwise(69.0) * is_flagged
+    frame = frame.with_columns(value=expected + residual, expected=expected, residual=residual)
+    assert events(frame)["series"].to_list() == ["cpu", "disk"]
+    assert events(frame, rank_by="score")["series"].to_list() == ["disk", "cpu"]
+
+
+def test_severity_grows_with_the_score_and_with_the_length():
+    spikes = {"long": dict.fromkeys(range(100, 130), 9), "high": {100: 12}, "mild": {100: 9}}
+    assert events(made(spikes))["series"].to_list() == ["long", "high", "mild"]
+
+
+def test_kinds_and_durations():
+    lasting = dict.fromkeys(range(100, 120), -9)
+    spikes = {"spike": {100: 9, 101: 7}, "dip": {100: -9}}
+    frame = made(spikes | dict.fromkeys(["shift", "stuck", "floor", "zero"], lasting))
+    name = pl.col("series")
+    frame = frame.with_columns(
+        value=pl.when((name == "stuck") & ROW.is_between(90, 119))
+        .then(50.5)
+        .when((name == "floor") & ROW.is_between(100, 119))
+        .then(7.0)
+        .when((name == "zero") & ROW.is_between(98, 119))
+        .then(0.0)
+        .otherwise("value")
+    )
+    found = events(shuffled(frame))
+    assert dict(found.select("series", "kind").rows()) == {
+        **{kind: kind for kind in ("spike", "dip", "shift", "stuck")},
+        **{"floor": "shift", "zero": "shift"},
+    }
+    assert sorted(found["duration"] / 3600) == [0, 1, 19, 19, 19, 19]
+
+
+@pytest.mark.parametrize("threshold", [1.99, 7.5, 100])
+def test_another_threshold_gives_the_events_of_its_flags(threshold):
+    flagged = FLEET.with_columns(is_anomaly=pl.col("score") > threshold)
+    assert_frame_equal(events(FLEET, threshold=threshold), events(flagged))
+
+
+def test_an_id_named_severity_keeps_its_name():
+    found = events(FLEET.rename({"series": "severity"}), id="severity")
+    assert (found["severity"][0], found.columns[-1]) == ("b", "event_severity")

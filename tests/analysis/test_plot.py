@@ -72,3 +72,10 @@ def test_a_name_is_not_markup(name):
 def test_one_series_must_be_picked():
     with pytest.raises(InputError, match="one series, not 2: name one, such as 'a', 'b'"):
         plot(made({"a": {}, "b": {}}))
+
+
+def test_the_file_s_bands_are_drawn_but_not_the_input_s_own_columns():
+    frame = made({"a": {9: 9}}).with_columns(lower=1.0, upper=99.0)
+    assert set(traces(plot(frame))["upper"]) == {99}
+    drawn = traces(plot(frame.select("lower", "upper", pl.exclude("lower", "upper"))))
+    np.testing.assert_allclose(drawn["upper"] - drawn["expected"], THRESHOLD * SCALE)

@@ -15,18 +15,19 @@ _BAND_ROWS = 100
 _ONE_SIDED_ROWS = 15
 # A stretch is drawn by its lowest, its highest and its strangest row.
 _KEPT_A_STRETCH = 3
-CONTEXT_ROWS = 90
+# Of a longer window, only this many steps are spared while reading.
+_MOST_SPARED = 1500
 
 
 def read_curves(
     scored: Scored,
     chosen: pl.DataFrame,
-    peaks: pl.DataFrame | None = None,
+    windows: pl.DataFrame | None = None,
     between: tuple[float, float] = (-np.inf, np.inf),
 ) -> pl.DataFrame:
     """The rows of some series of the catalog, by series and time, in bounded memory.
 
-    Rows around `peaks` (`series` and `at`) are spared any thinning.
+    Rows in `windows` (`series`, `from` and `to`) are spared any thinning.
     """
     rows = rows_of(scored, chosen).drop("time").filter(pl.col("at").is_between(*between))
     if chosen["rows"].sum() > _ROWS_AT_ONCE:
@@ -34,15 +35,19 @@ def read_curves(
         chosen = chosen.with_columns(first, last).with_columns(
             step=((last - first) / pl.col("rows")).replace(0.0, 1.0)
         )
-        rows = _thinned_as_read(rows, chosen.sort("series"), peaks)
+        rows = _thinned_as_read(rows, chosen.sort("series"), windows)
     return rows.collect(engine="streaming").sort("series", "at", "value")
 
 
 def _thinned_as_read(
-    rows: pl.LazyFrame, chosen: pl.DataFrame, peaks: pl.DataFrame | None
+    rows: pl.LazyFrame, chosen: pl.DataFrame, windows: pl.DataFrame | None
 ) -> pl.LazyFrame:
     line = Line(chosen)
-    spared = np.empty(0) if peaks is None else np.sort(line.places(peaks))
+    starts = stops = np.empty(0)
+    if windows is not None:
+        starts = line.places(windows, "from")
+        stops = np.sort(np.minimum(line.places(windows, "to"), starts + _MOST_SPARED))
+        starts = np.sort(starts)
     stretches = max(_ROWS_AT_ONCE // 10 // len(chosen), 100)
     length = np.ones(chosen["series"].to_numpy().max() + 1)
     length[chosen["series"].to_numpy()] = chosen["rows"].to_numpy() / stretches
@@ -50,7 +55,8 @@ def _thinned_as_read(
     def thinned(part: pl.DataFrame) -> pl.DataFrame:
         places = line.places(part)
         stretch = (places / length[part["series"].to_numpy()]).astype(np.int64)
-        return _extremes(part, stretch, _is_near(places, spared, CONTEXT_ROWS))
+        is_spared = starts.searchsorted(places, "right") > stops.searchsorted(places)
+        return part.filter(is_spared | _extremes(part, stretch))
 
     held, room = rows.clear().collect(), _ROWS_AT_ONCE
     for batch in rows.collect_batches():
@@ -63,14 +69,16 @@ def _thinned_as_read(
 
 def flag_rule(scored: Scored, rows: pl.DataFrame) -> tuple[float, str]:
     """The threshold and direction behind the flags: as recorded, or else as `rows` show them."""
-    if scored.options:
-        return scored.options["threshold"], scored.options["direction"]
+    if scored.options and scored.threshold:
+        return scored.threshold, scored.options["direction"]
     rows = rows.filter(pl.col("score").is_not_nan())
     direction = "both"
     for side, other in (("up", pl.col("residual") < 0), ("down", pl.col("residual") > 0)):
         scores = rows.filter(other)["score"]
         if len(scores) > _ONE_SIDED_ROWS and scores.max() == 0:
             direction = side
+    if scored.threshold:
+        return scored.threshold, direction
     quiet, flagged = (pl.col("score").filter(is_anomaly=flag) for flag in (False, True))
     highest, lowest = rows.select(highest=quiet.max(), lowest=flagged.min()).row(0)
     usual = Options.from_preset().threshold
@@ -79,8 +87,27 @@ def flag_rule(scored: Scored, rows: pl.DataFrame) -> tuple[float, str]:
     return max(usual, highest or 0), direction
 
 
-def with_band(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
-    """Add `margin` to rows sorted by series and time: how far from `expected` is still normal.
+def with_band(rows: pl.DataFrame, threshold: float, direction: str) -> pl.DataFrame:
+    """Give rows sorted by series and time `lower` and `upper`: the file's, or else an estimate.
+
+    Where only one direction is flagged, the band's other edge is `expected`.
+    """
+    expected = pl.col("expected")
+    if "lower" not in rows:
+        margin = pl.col("margin")
+        rows = _with_margin(rows, threshold)
+        rows = rows.with_columns(lower=expected - margin, upper=expected + margin)
+    edges = {
+        name: pl.when(pl.col(name).is_infinite() | (direction == side))
+        .then(expected)
+        .otherwise(name)
+        for name, side in (("lower", "up"), ("upper", "down"))
+    }
+    return rows.with_columns(**edges)
+
+
+def _with_margin(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
+    """Add `margin`: an estimate of how far from `expected` is still normal.
 
     Were a score in proportion to its residual, each row would tell the residual that meets the
     threshold. A score also weighs context, so a small residual tells too little: the band is the
@@ -97,22 +124,36 @@ def with_band(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
     )
 
 
-def thin(rows: pl.DataFrame, points: int, peaks: pl.DataFrame | None = None) -> pl.DataFrame:
-    """At most about `points` rows of each sorted series, and all the rows around `peaks`."""
-    count = pl.len().over("series")
-    stretch = pl.int_range(pl.len()).over("series") * (points // _KEPT_A_STRETCH) // count
-    is_end = pl.col("series").is_first_distinct() | pl.col("series").is_last_distinct()
-    marks = rows.select(stretch=stretch, spared=is_end | (count <= points))
-    spared = marks["spared"].to_numpy()
-    if peaks is not None:
-        found = rows.select("series", "at").with_row_index().join(peaks, on=["series", "at"])
-        centres = found.group_by("series", "at").first()["index"].cast(pl.Int64).sort().to_numpy()
-        spared = spared | _is_near(np.arange(len(rows)), centres, CONTEXT_ROWS)
-    return _extremes(rows, marks["stretch"].to_numpy(), spared)
+def thin(rows: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
+    """Of sorted rows, at most about `points` in each window of a `series`, `from` and `to`.
+
+    Where windows overlap, the rows of both are kept.
+    """
+    series, at = rows["series"].to_numpy(), rows["at"].to_numpy()
+    is_kept = np.zeros(len(rows), bool)
+    picks, stretches = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    numbered = 0
+    for own, start, end, points in windows.select("series", "from", "to", "points").iter_rows():
+        low, high = series.searchsorted(np.array([own, own + 1], series.dtype))
+        first = low + at[low:high].searchsorted(start)
+        stop = low + at[low:high].searchsorted(end, "right")
+        if stop - first <= points:
+            is_kept[first:stop] = True
+            continue
+        is_kept[[first, stop - 1]] = True
+        picks.append(np.arange(first, stop))
+        stretches.append(
+            numbered + np.arange(stop - first) * (points // _KEPT_A_STRETCH) // (stop - first)
+        )
+        numbered += points
+    picked = np.concatenate(picks)
+    extremes = _extremes(rows.select("series", "value", "score")[picked], np.concatenate(stretches))
+    is_kept[picked[extremes]] = True
+    return rows.filter(is_kept)
 
 
-def _extremes(rows: pl.DataFrame, stretch: np.ndarray, spared: np.ndarray) -> pl.DataFrame:
-    """The spared rows and, of each stretch of a series, the lowest, highest and strangest."""
+def _extremes(rows: pl.DataFrame, stretch: np.ndarray) -> np.ndarray:
+    """Whether each row is the lowest, highest or strangest of its stretch of its series."""
     row, value = pl.col("row"), pl.col("value")
     picks = (
         rows.select("series", "value", "score", stretch=pl.Series(stretch))
@@ -124,14 +165,7 @@ def _extremes(rows: pl.DataFrame, stretch: np.ndarray, spared: np.ndarray) -> pl
             strange=row.get(pl.col("score").arg_max()),
         )
     )
-    kept = spared.copy()
+    kept = np.zeros(len(rows), bool)
     for name in ("low", "high", "strange"):
         kept[picks[name].drop_nulls().to_numpy()] = True
-    return rows.filter(kept)
-
-
-def _is_near(places: np.ndarray, centres: np.ndarray, reach: int) -> np.ndarray:
-    """Whether each place is within `reach` of any of some sorted centres."""
-    following = np.append(centres, np.inf)[centres.searchsorted(places - reach)]
-    is_near: np.ndarray = following <= places + reach
-    return is_near
+    return kept

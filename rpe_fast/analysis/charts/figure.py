@@ -5,14 +5,18 @@ from typing import Any
 
 from rpe_fast.support.terminal import plain
 
-INK, BLUE, RED, GREY, GRID = "#1f2937", "#2f6fde", "#d92d20", "#667085", "#eceff3"
+INK = "#1f2937"
+BLUE = "#2f6fde"
+RED = "#d92d20"
+GREY = "#667085"
+GRID = "#eceff3"
 _BAND = "rgba(47, 111, 222, 0.14)"
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
 
 
 def label(text: str) -> str:
-    """Users' text for Plotly, which would read tags, and TeX between dollar signs."""
-    return html.escape(plain(text), quote=False).replace("$", "&#36;")
+    """Users' text for Plotly, which would read tags, TeX between dollars, and %{templates}."""
+    return html.escape(plain(text), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
 def base_layout(is_date: bool) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import polars as pl
 from rpe_fast.analysis.charts.curves import flag_rule, read_curves, thin, with_band
 from rpe_fast.analysis.charts.extra import require_extra
 from rpe_fast.analysis.charts.figure import INK, label, series_figure
-from rpe_fast.analysis.events.table import Search
+from rpe_fast.analysis.events.search import Search
 from rpe_fast.analysis.scored.catalog import quoted
 from rpe_fast.analysis.scored.data import open_scored
 from rpe_fast.errors import InputError
@@ -54,13 +54,9 @@ def plot(
         threshold, direction = flag_rule(data, rows)
     if rows.is_empty():
         raise InputError(f"{names[0]!r} has no rows in that time range: widen since and until")
-    expected, margin = pl.col("expected"), pl.col("margin")
-    points = thin(with_band(rows, threshold), _POINTS).with_columns(
-        x=data.axis.shown(pl.col("at")),
-        lower=expected if direction == "up" else expected - margin,
-        upper=expected if direction == "down" else expected + margin,
-        flagged="value",
-    )
+    whole = search.series.select("series", pl.col("first").alias("from"), to="last", points=_POINTS)
+    points = thin(with_band(rows, threshold, direction), whole)
+    points = points.with_columns(x=data.axis.shown(pl.col("at")), flagged="value")
     figure = series_figure(data.axis.is_date, threshold, direction)
     for trace in figure["data"]:
         drawn = points.filter("is_anomaly") if trace["meta"] == "flagged" else points

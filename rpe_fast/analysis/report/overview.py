@@ -1,4 +1,4 @@
-"""The fleet over time: how many series were flagged in each interval."""
+"""The fleet over time: how many series had an event in each interval."""
 
 import math
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.events.table import Search
+from rpe_fast.analysis.events.search import Search
 from rpe_fast.analysis.scored.timeaxis import MICROSECONDS
 
 _MOST_BARS = 240
-_BURSTS, _EVENTS_A_BURST = 4, 10
 _ROUND_DURATIONS = sorted(
     count * MICROSECONDS[unit]
     for unit, counts in {
@@ -24,7 +23,7 @@ _ROUND_DURATIONS = sorted(
 
 
 class Overview:
-    """Counts the series flagged in each interval, and remembers each interval's worst events."""
+    """The intervals of the chart, and how many series ran and had an event in each."""
 
     def __init__(self, search: Search) -> None:
         series = search.series.drop_nulls("first")
@@ -37,63 +36,41 @@ class Overview:
         self.width = _round_width(least, search.scored.axis.is_date)
         on_the_clock = self.first + search.scored.axis.offset(self.first)
         self._origin = self.first - on_the_clock % self.width
-        bars = int((self.last - self._origin) // self.width) + 1
-        self._counts = np.zeros((2, bars), np.int64)
-        self._worst: list[pl.DataFrame] = []
+        self._bars = int((self.last - self._origin) // self.width) + 1
+        self._axis = search.scored.axis
         spans = series.filter(pl.col("last") >= self.first, pl.col("first") <= self.last)
-        begun, ended = (
-            np.bincount(ends.to_numpy(), minlength=bars + 1)
-            for ends in spans.select(self._bar("first"), self._bar("last") + 1)
+        self._running = self._counts(spans.select(start=self._bar("first"), end=self._bar("last")))
+
+    def as_dict(self, events: pl.DataFrame) -> dict[str, Any]:
+        """What the page draws. A series counts once in an interval, for its earliest event."""
+        edges = self._origin + self.width * np.arange(self._bars + 1.0)
+        counted_until = self._bar("end_at").cum_max().shift(fill_value=-1).over("series")
+        spans = (
+            events.filter(pl.col("end_at") >= self.first, pl.col("start_at") <= self.last)
+            .sort("start_at")
+            .select(
+                side=pl.col("direction").fill_null("silent"),
+                start=pl.max_horizontal(self._bar("start_at"), counted_until + 1),
+                end=self._bar("end_at"),
+            )
+            .filter(pl.col("start") <= pl.col("end"))
         )
-        self._running = (begun - ended).cumsum()[:bars]
-
-    def add(self, flagged: pl.DataFrame, events: pl.DataFrame) -> None:
-        """Take in the flagged rows of some whole series, and their events."""
-        is_down = pl.col("residual").get(pl.col("score").arg_max()) < 0
-        seen = (
-            flagged.filter(pl.col("at").is_between(self.first, self.last))
-            .group_by("series", bar=self._bar("at"))
-            .agg(side=is_down.cast(pl.Int64).fill_null(0))
-        )
-        np.add.at(self._counts, (seen["side"].to_numpy(), seen["bar"].to_numpy()), 1)
-        self._worst = [self._worst_of_bars(pl.concat([*self._worst, events]))]
-
-    def bursts(self) -> list[int]:
-        """The intervals in which a far larger share of the running series was flagged than usual.
-
-        The fullest comes first, and stands for its neighbours.
-        """
-        totals, is_running = self._counts.sum(axis=0), self._running > 0
-        if not is_running.any():
-            return []
-        usual = self._running * np.median(totals[is_running] / self._running[is_running])
-        is_burst = totals >= 2 * usual + 4 * np.sqrt(usual + 1)
-        runs = np.split(np.arange(len(totals)), np.flatnonzero(np.diff(is_burst)) + 1)
-        fullest = [int(run[totals[run].argmax()]) for run in runs if is_burst[run[0]]]
-        return sorted(fullest, key=lambda bar: -totals[bar])[:_BURSTS]
-
-    def burst_events(self) -> list[pl.DataFrame]:
-        """The worst events of the bursts, which may be too mild to rank on their own."""
-        return [part.filter(self._bar("peak_at").is_in(self.bursts())) for part in self._worst]
-
-    def as_dict(self, search: Search) -> dict[str, Any]:
-        """What the page draws."""
-        edges = self._origin + self.width * np.arange(self._counts.shape[1] + 1.0)
         return {
-            "edges": pl.select(search.scored.axis.plotted(pl.lit(edges))).to_series().to_list(),
-            "up": self._counts[0].tolist(),
-            "down": self._counts[1].tolist(),
-            "running": self._running.tolist(),
-            "bursts": self.bursts(),
+            "edges": pl.select(self._axis.plotted(pl.lit(edges))).to_series().to_list(),
+            "running": self._running,
+            **{side: self._counts(spans.filter(side=side)) for side in ("up", "down", "silent")},
         }
+
+    def _counts(self, spans: pl.DataFrame) -> list[int]:
+        """How many spans, from the interval `start` to the interval `end`, hold each interval."""
+        begun = np.bincount(spans["start"], minlength=self._bars + 1)
+        ended = np.bincount(spans["end"] + 1, minlength=self._bars + 1)
+        counts: list[int] = (begun - ended).cumsum()[:-1].tolist()
+        return counts
 
     def _bar(self, column: str) -> pl.Expr:
         bar = ((pl.col(column) - self._origin) / self.width).floor()
-        return bar.clip(0, self._counts.shape[1] - 1).cast(pl.Int64)
-
-    def _worst_of_bars(self, events: pl.DataFrame) -> pl.DataFrame:
-        place = pl.col("peak_score").rank("ordinal", descending=True).over(self._bar("peak_at"))
-        return events.filter(place <= _EVENTS_A_BURST)
+        return bar.clip(0, self._bars - 1).cast(pl.Int64)
 
 
 def _round_width(least: float, is_date: bool) -> float:

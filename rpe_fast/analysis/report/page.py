@@ -8,17 +8,18 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.charts.curves import CONTEXT_ROWS, flag_rule, read_curves, with_band
 from rpe_fast.analysis.charts.extra import require_extra
-from rpe_fast.analysis.charts.figure import base_layout, series_figure
-from rpe_fast.analysis.events.table import Ranking, Search
-from rpe_fast.analysis.events.wording import event_cells, headline, quiet_advice
+from rpe_fast.analysis.events.search import Search
+from rpe_fast.analysis.events.wording import quiet_advice
+from rpe_fast.analysis.incidents.ranking import Incidents
+from rpe_fast.analysis.incidents.wording import headline, incident_cells
+from rpe_fast.analysis.report.details import details
 from rpe_fast.analysis.report.overview import Overview
-from rpe_fast.analysis.report.packing import MOST_EVENTS, packed_curves
 from rpe_fast.analysis.scored.data import Scored
 from rpe_fast.support.terminal import counted, plain
 from rpe_fast.version import __version__
 
+MOST_INCIDENTS = 100
 # Of a very long name, this much of each end is shown.
 _NAME_END = 120
 
@@ -28,13 +29,12 @@ def require_report_extra() -> None:
     require_extra("the report", "jinja2", "plotly")
 
 
-def write_report(search: Search, source: str, destination: Path) -> Ranking:
-    """Write the page for a search of the scored file `source`."""
-    ranking, overview = Ranking(search, MOST_EVENTS), Overview(search)
-    for flagged in search.flagged_rows():
-        overview.add(flagged, ranking.add(flagged))
-    listed = ranking.worst(including=overview.burst_events())
-    scored, axis = search.scored, search.scored.axis
+def write_report(search: Search, source: str, destination: Path) -> Incidents:
+    """Write the page for a detailed search of the scored file `source`."""
+    found = Incidents(search, MOST_INCIDENTS)
+    overview = Overview(search)
+    scored = search.scored
+    axis = scored.axis
     first, last = axis.texts(pl.Series([overview.first, overview.last]))
     note = f" ({plain(axis.note)})" if axis.note else ""
     note = note if axis.is_date or note else f" ({plain(axis.title)})"
@@ -42,67 +42,51 @@ def write_report(search: Search, source: str, destination: Path) -> Ranking:
         "source": plain(source),
         "name": plain(Path(source).name),
         "version": __version__,
-        "headline": headline(ranking),
+        "headline": headline(found),
         "extent": counted(int(search.series["rows"].sum()), "row"),
         "span": f"{first} to {last}{note}" if len(search.series) else "",
         "settings": plain(_settings(scored)),
         "interval": axis.length(overview.width),
-        "total": ranking.events,
+        "total": found.count,
+        "has_bands": scored.has_bands,
     }
-    if listed.is_empty():
-        facts["advice"] = quiet_advice(search)
-    else:
-        facts["events"] = [
-            event | {"series": _name_pieces(event["series"])}
-            for event in event_cells(listed, axis).to_dicts()
+    if found.count:
+        facts["incidents"] = [
+            cells | {"series": _name_pieces(plain(cells["series"])), "direction": direction}
+            for cells, direction in zip(
+                incident_cells(found).to_dicts(), found.worst["direction"], strict=True
+            )
         ]
-        facts["data"] = _chart_data(search, listed) | {
-            "overview": overview.as_dict(search),
-            "total": ranking.events,
-            "source": plain(shlex.quote(source)),
+        facts["data"] = details(found) | {
+            "overview": overview.as_dict(found.events),
+            "total": found.count,
+            "command": plain(_command(source, scored)),
         }
+    else:
+        facts["advice"] = quiet_advice(search)
     destination.write_text(_render(facts), encoding="utf-8")
-    return ranking
+    return found
+
+
+def _command(source: str, scored: Scored) -> str:
+    """The command that lists the incidents which the page has no room for."""
+    is_as_scored = scored.threshold == (scored.options or {}).get("threshold")
+    threshold = "" if is_as_scored else f" --threshold {scored.threshold:g}"
+    return f"rpe-fast incidents {shlex.quote(source)}{threshold}"
 
 
 def _name_pieces(name: str) -> list[str]:
     """A name in the pieces between which a line may break."""
     if len(name) > 2 * _NAME_END:
         name = f"{name[:_NAME_END]}…{name[-_NAME_END:]}"
-    return re.split(r"(?<=[/_.,:=])", name)
+    return re.split(r"(?<=[/_.:|])", name)
 
 
 def _settings(scored: Scored) -> str:
     if scored.options is None:
         return ""
     side = {"up": ", rises only", "down": ", falls only"}.get(scored.options["direction"], "")
-    return f"{scored.preset} preset, threshold {scored.options['threshold']:g}{side}"
-
-
-def _chart_data(search: Search, listed: pl.DataFrame) -> dict[str, Any]:
-    scored, axis = search.scored, search.scored.axis
-    peaks = listed.select("series", at="peak_at")
-    rows = read_curves(scored, search.series.join(peaks, on="series", how="semi"), peaks)
-    threshold, direction = flag_rule(scored, rows)
-    events = listed.select(
-        "series",
-        "value",
-        "expected",
-        rows="flagged_rows",
-        score="peak_score",
-        **{name: axis.plotted(pl.col(f"{name}_at")) for name in ("start", "end", "peak")},
-    )
-    numbers = pl.col("value", "expected", "score")
-    return {
-        "events": events.with_columns(pl.when(numbers.is_finite()).then(numbers)).to_dicts(),
-        "curves": packed_curves(with_band(rows, threshold), peaks, axis),
-        "figure": series_figure(axis.is_date, threshold, direction),
-        "layout": base_layout(axis.is_date),
-        "isDate": axis.is_date,
-        "direction": direction,
-        "threshold": threshold,
-        "contextRows": CONTEXT_ROWS,
-    }
+    return f"{scored.preset} preset, threshold {scored.threshold:g}{side}"
 
 
 def _render(facts: dict[str, Any]) -> str:
@@ -110,10 +94,14 @@ def _render(facts: dict[str, Any]) -> str:
     from plotly.offline import get_plotlyjs
 
     folder = resources.files(__package__)
-    template, style, script = (
-        (folder / f"page.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
+    template, style, *scripts = (
+        (folder / name).read_text(encoding="utf-8")
+        for name in ("page.html", "page.css", "charts.js", "page.js")
     )
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(template).render(
-        facts, style=style, script=script, plotly=get_plotlyjs() if "data" in facts else ""
+        facts,
+        style=style,
+        script="\n".join(scripts),
+        plotly=get_plotlyjs() if "data" in facts else "",
     )

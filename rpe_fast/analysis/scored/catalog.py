@@ -13,38 +13,53 @@ from rpe_fast.errors import InputError
 _FEW = 1000
 
 
-def catalog(scored: Scored) -> pl.DataFrame:
+def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
     """One row a series, from one pass over the data.
 
     Beside the ids, it has `series` (a number), `name`, `metric` (which value column), `rows`,
-    `flagged`, and the `first` and `last` of `at`. `step` is the mean time between rows, and
-    `times` a digest of them all, in any order.
+    `values` (rows that have one), `flagged`, and the `first` and `last` of `at`. `step` is the mean
+    time between rows, and `times` a digest of them all, in any order. `level` is the mean absolute
+    value of the unflagged rows. A `detailed` catalog also has the label columns that describe
+    series, and `scored_from`: the first time with a score.
     """
     metrics = range(len(scored.metrics))
     at = pl.col("at")
     extent = {"first": at.min(), "last": at.max(), "times": at.hash().sum()}
     if scored.axis.columns.time is None:  # This spares numbering the rows.
         extent = {"first": pl.lit(0.0), "last": pl.len() - 1.0, "times": pl.lit(0)}
+    keys = list(scored.label_names) if detailed else []
+    if detailed:
+        is_scored = pl.any_horizontal(pl.col(f"score{m}").is_not_null() for m in metrics)
+        extent["scored_from"] = pl.when(is_scored).then(at).min()
     totals = (
         scored.rows.group_by(scored.keys)
         .agg(
-            *(pl.col(f"is_anomaly{m}").sum().cast(pl.Int64) for m in metrics),
+            *(total for m in metrics for total in _totals(m)),
+            *(pl.col(key).first() for key in keys),
+            *(_varies(pl.col(key)).alias(f"{key}_varies") for key in keys),
             rows=pl.len().cast(pl.Int64),
             **extent,
         )
         .collect(engine="streaming")
         .sort(scored.keys)
     )
+    steady = [
+        pl.when(~pl.col(f"{key}_varies")).then(key).alias(key)
+        for key in keys
+        if totals[f"{key}_varies"].sum() <= _may_vary(totals[key].dtype) * len(totals)
+    ]
     each = (
         totals.select(
             *scored.keys,
+            *steady,
             "rows",
-            "first",
-            "last",
-            "times",
+            *extent,
             metric=pl.lit(m, pl.Int32),
-            flagged=f"is_anomaly{m}",
-            name=pl.concat_str(_name_parts(scored, pl.lit(scored.metrics[m])), separator=" / "),
+            flagged=f"flagged{m}",
+            values=f"values{m}",
+            # Rounded, since the last digits of a sum depend on the order of the rows.
+            level=pl.col(f"level{m}").round_sig_figs(4),
+            name=series_name(scored, pl.lit(scored.metrics[m])),
         )
         for m in metrics
     )
@@ -53,8 +68,35 @@ def catalog(scored: Scored) -> pl.DataFrame:
     return pl.concat(each).with_row_index("series").with_columns(step=step)
 
 
+def _totals(m: int) -> list[pl.Expr]:
+    value = pl.col(f"value{m}")
+    is_flagged = pl.col(f"is_anomaly{m}")
+    return [
+        is_flagged.sum().cast(pl.Int64).alias(f"flagged{m}"),
+        value.count().cast(pl.Int64).alias(f"values{m}"),
+        pl.when(is_flagged).then(None).otherwise(value.abs()).mean().alias(f"level{m}"),
+    ]
+
+
+def _varies(label: pl.Expr) -> pl.Expr:
+    return label.hash().min() != label.hash().max()
+
+
+def _may_vary(dtype: pl.DataType) -> float:
+    """The share of series in which a label may change. A number that changes is a measurement."""
+    return 0.0 if dtype.is_integer() or dtype == pl.Boolean else 0.1
+
+
+def series_name(scored: Scored, metric: pl.Expr) -> pl.Expr:
+    """A series' ids, and its metric's name where that is needed, as one text."""
+    return pl.concat_str(_name_parts(scored, metric), separator=" / ")
+
+
 def rows_of(scored: Scored, chosen: pl.DataFrame, *, flagged: bool = False) -> pl.LazyFrame:
     """The rows of some series of the catalog, or only their flagged rows, in no order."""
+    results = ["value", "expected", "residual", "score", "is_anomaly"]
+    results += ["lower", "upper"] if scored.has_bands else []
+    truth = ["truth"] if "truth" in scored.rows.collect_schema() else []
     parts = []
     for m in chosen["metric"].unique().sort().to_list() or [0]:
         rows = scored.rows.filter(f"is_anomaly{m}") if flagged else scored.rows
@@ -63,10 +105,10 @@ def rows_of(scored: Scored, chosen: pl.DataFrame, *, flagged: bool = False) -> p
         for ids in wanted.select(scored.keys) if len(wanted) <= _FEW else ():
             if ids.dtype == pl.String or ids.dtype.is_integer():
                 rows = rows.filter(pl.col(ids.name).is_in(ids.implode(), nulls_equal=True))
-        outputs = {name: f"{name}{m}" for name in ("value", "expected", "residual", "score")}
+        outputs = {name: f"{name}{m}" for name in results}
         parts.append(
             rows.join(wanted.lazy(), on=scored.keys, nulls_equal=True).select(
-                "series", "time", "at", is_anomaly=f"is_anomaly{m}", **outputs
+                "series", "time", "at", *truth, **outputs
             )
         )
     return pl.concat(parts, parallel=False)

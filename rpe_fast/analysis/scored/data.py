@@ -1,9 +1,11 @@
 """Scored data of any shape, as one lazy frame with fixed column names."""
 
 import contextlib
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,16 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from rpe_fast.analysis.scored.layout import scored_columns, with_written_types
+from rpe_fast.analysis.scored.layout import (
+    band_columns,
+    label_columns,
+    scored_columns,
+    with_written_types,
+)
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.values import numbers
+from rpe_fast.errors import InputError
 from rpe_fast.io.frames import as_lazy
 from rpe_fast.io.metadata import read_metadata
 from rpe_fast.io.readers.source import open_source
@@ -31,7 +39,10 @@ class Scored:
     """Scored rows, and what is known of how they were scored.
 
     `rows` has the `keys` (id0, id1 and so on), `time`, its place `at` on the time axis, and for
-    value column m: value{m}, expected{m}, residual{m}, score{m} and is_anomaly{m}.
+    value column m: value{m}, expected{m}, residual{m}, score{m} and is_anomaly{m}. With
+    `has_bands` it also has lower{m} and upper{m}. `label_names` maps label0, label1 and so on to
+    the input's other columns that may describe a series, and `truth` is the column named by that
+    argument. A `threshold` replaces the flags with those that it would give.
     """
 
     def __init__(
@@ -40,18 +51,33 @@ class Scored:
         columns: Columns,
         record: Mapping[str, Any] | None = None,
         paths: Sequence[Path] = (),
+        threshold: float | None = None,
+        truth: str | None = None,
     ) -> None:
         self.paths = paths
         self.metrics = columns.values
         self.preset: str | None = record["preset"] if record else None
         self.options: Mapping[str, Any] | None = record["options"] if record else None
+        recorded = self.options["threshold"] if self.options else None
+        self.threshold = recorded if threshold is None else checked_threshold(threshold)
         self.id_names = _id_names(columns)
         self.keys = list(self.id_names) or ["id0"]
         schema = frame.collect_schema()
+        self.column_names = schema.names()
         ids = {f"id{i}": named(name) for i, name in enumerate(columns.ids)}
         picked = dict(ids) or {"id0": pl.lit(0, pl.Int32)}
+        self.label_names = {
+            f"label{i}": name for i, name in enumerate(label_columns(schema, columns))
+        }
+        picked |= {key: named(name) for key, name in self.label_names.items()}
+        if truth is not None and truth in schema:
+            picked["truth"] = named(truth)
         for m, value in enumerate(columns.values):
-            picked |= _results(columns, m, schema[value])
+            picked |= _results(columns, m, schema[value], threshold)
+        # The file's bands belong to the file's threshold.
+        bands = band_columns(schema, columns) if self.threshold == recorded else {}
+        self.has_bands = bool(bands)
+        picked |= {key: named(name).cast(pl.Float64) for key, name in bands.items()}
         if columns.time is None:
             self.axis = TimeAxis(columns, pl.Int64(), is_date=False, zone=None)
             rows = _numbered(frame.select(**picked), list(ids))
@@ -63,13 +89,25 @@ class Scored:
 
     def id_text(self, key: str) -> pl.Expr:
         """An id column as text."""
-        dtype = self.rows.collect_schema()[key]
-        if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
-            return pl.col(key).map_batches(
-                lambda ids: pl.Series([id_text(one) for one in ids.to_list()], dtype=pl.String),
-                pl.String,
-            )
-        return pl.col(key).cast(pl.String).fill_null("null")
+        return as_text(pl.col(key), self.rows.collect_schema()[key]).fill_null("null")
+
+
+def as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """A column of any type as text."""
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+        return column.map_batches(
+            lambda ids: pl.Series([id_text(one) for one in ids.to_list()], dtype=pl.String),
+            pl.String,
+        )
+    return column.cast(pl.String)
+
+
+def checked_threshold(threshold: Any) -> float:
+    """Refuse anything but a finite number above 0."""
+    is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
+    if not is_number or not 0 < float(threshold) < math.inf:
+        raise InputError(f"threshold (--threshold) must be a number above 0, not {threshold!r}")
+    return float(threshold)
 
 
 def id_text(one: Any) -> str:
@@ -93,7 +131,9 @@ def _id_names(columns: Columns) -> dict[str, str]:
     return {f"id{i}": name for i, name in enumerate(names)}
 
 
-def _results(columns: Columns, m: int, dtype: pl.DataType) -> dict[str, pl.Expr]:
+def _results(
+    columns: Columns, m: int, dtype: pl.DataType, threshold: float | None
+) -> dict[str, pl.Expr]:
     name = columns.values[m]
     value = named(name)
     if not dtype.is_numeric():
@@ -105,6 +145,8 @@ def _results(columns: Columns, m: int, dtype: pl.DataType) -> dict[str, pl.Expr]
     }
     found["value"] = pl.when(value.is_finite()).then(value)
     found["is_anomaly"] = named(columns.output(name, "is_anomaly"))
+    if threshold is not None:
+        found["is_anomaly"] = (found["score"] > threshold) & found["score"].is_not_nan()
     return {f"{result}{m}": column for result, column in found.items()}
 
 
@@ -145,16 +187,23 @@ def _with_numbers(
 
 @contextlib.contextmanager
 def open_scored(
-    source: Any, *, id: Names = None, time: str | None = None, value: Names = None
+    source: Any,
+    *,
+    id: Names = None,
+    time: str | None = None,
+    value: Names = None,
+    threshold: float | None = None,
+    truth: str | None = None,
 ) -> Iterator[Scored]:
     """Open a scored frame, file or folder. Columns that are named overrule its metadata."""
     if not isinstance(source, str | os.PathLike):
         frame, (id, time, value) = as_lazy(source, (id, time, value))
-        yield Scored(frame, scored_columns(frame, "the frame", None, id, time, value))
+        columns = scored_columns(frame, "the frame", None, id, time, value, truth)
+        yield Scored(frame, columns, threshold=threshold, truth=truth)
         return
     with open_source(source) as opened:
         record = read_metadata(opened.paths[0]) if opened.paths else None
         saved = Columns.from_dict(record["columns"]) if record else None
         frame = with_written_types(opened.frame, time) if opened.has_csv else opened.frame
-        columns = scored_columns(frame, os.fspath(source), saved, id, time, value)
-        yield Scored(frame, columns, record, opened.paths)
+        columns = scored_columns(frame, os.fspath(source), saved, id, time, value, truth)
+        yield Scored(frame, columns, record, opened.paths, threshold, truth)

@@ -14,6 +14,8 @@ from rpe_fast.errors import InputError
 
 _FLAG = "is_anomaly"
 _NEEDED = ("residual", "expected", "score", _FLAG)
+_BANDS = ("lower", "upper")
+_MOST_LABELS = 12
 _SAMPLE_ROWS = 200
 _WRITTEN_CLOCK = r"^\d\d:\d\d:\d\d\.\d{9}$"
 
@@ -23,7 +25,7 @@ def with_written_types(frame: pl.LazyFrame, time: str | None) -> pl.LazyFrame:
     schema = frame.collect_schema()
     texts = [name for name in schema if schema[name] == pl.String and not is_pattern(name)]
     stems = [name.removesuffix(_FLAG) for name in schema if name.endswith(_FLAG)]
-    results = {stem + result for stem in stems for result in _NEEDED}
+    results = {stem + result for stem in stems for result in (*_NEEDED, *_BANDS)}
     # Beside a date, a time of day is no more than part of the time, unless it is named as that.
     has_dates = any(dtype in (pl.Date, pl.Datetime) for dtype in schema.values())
     typed = []
@@ -49,8 +51,9 @@ def scored_columns(
     id: Names,
     time: str | None,
     value: Names,
+    truth: str | None = None,
 ) -> Columns:
-    """The columns that were scored. `saved` is what the metadata says, if there is any."""
+    """The columns that were scored, of which `truth` is none. `saved` is what the metadata says."""
     schema = frame.collect_schema()
     if saved and all(name in schema for name in _used(saved)):
         if id is None and time is None and value is None:
@@ -62,7 +65,8 @@ def scored_columns(
     stems = [stem for stem in stems if _has_results(schema, stem)]
     if not stems:
         raise InputError(_never_scored(source, schema))
-    outputs = {stem + result for stem in stems for result in (*RESULTS, "p_value")}
+    outputs = {stem + result for stem in stems for result in (*RESULTS, "p_value")} | {truth}
+    outputs |= {stem + end for stem in stems if _has_bands(schema, stem) for end in _BANDS}
     # Scoring gives no role to a column whose name Polars takes for a pattern.
     inputs = frame.select(name for name in schema if not (name in outputs or is_pattern(name)))
     if not value:
@@ -72,6 +76,31 @@ def scored_columns(
         find_columns, inputs, time=time, value=value, time_format=time_format, results=()
     )
     return _with_stems(frame, _with_ids(inputs, find) if id is None else find(id), stems)
+
+
+def band_columns(schema: pl.Schema, columns: Columns) -> dict[str, str]:
+    """The names of lower{m} and upper{m} for each value column m, where scoring wrote them."""
+    stems = [columns.output(name, "") for name in columns.values]
+    if not all(_has_bands(schema, stem) for stem in stems):
+        return {}
+    return {f"{end}{m}": stem + end for m, stem in enumerate(stems) for end in _BANDS}
+
+
+def _has_bands(schema: pl.Schema, stem: str) -> bool:
+    """The input may have columns of the same names, but those stand before the results."""
+    names = schema.names()
+    results = names[names.index(stem + "residual") :]
+    return all(stem + end in results and schema[stem + end].is_numeric() for end in _BANDS)
+
+
+def label_columns(schema: pl.Schema, columns: Columns) -> list[str]:
+    """The columns that scoring did not use and that may describe a series, such as its region."""
+    stems = [name.removesuffix(_FLAG) for name in schema if name.endswith(_FLAG)]
+    taken = {*columns.used, *(stem + result for stem in stems for result in RESULTS)}
+    kinds = (pl.String, pl.Categorical, pl.Enum, pl.Boolean)
+    names = [name for name in schema if name not in taken and not is_pattern(name)]
+    texts = [name for name in names if schema[name] in kinds]
+    return [*texts, *(name for name in names if schema[name].is_integer())][:_MOST_LABELS]
 
 
 def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns:

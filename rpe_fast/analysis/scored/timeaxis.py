@@ -112,15 +112,38 @@ class TimeAxis:
         count = span / MICROSECONDS[unit]
         return f"{count:,g} {_WORDS[unit]}{'' if count == 1 else 's'}"
 
+    def seconds(self, span: pl.Expr) -> pl.Expr:
+        """A length of the axis in seconds, or in its own units if it has plain numbers."""
+        return span / MICROSECONDS["s"] if self.is_date else span
+
+    @property
+    def day(self) -> float | None:
+        """The length of a day on the axis, where that is known."""
+        if self.is_date:
+            return MICROSECONDS["d"]
+        return 86_400.0 if self.dtype in (pl.Duration, pl.Time) else None
+
+    def brief(self, span: float) -> str:
+        """A length of the axis in at most two units, as in "2h 5min". Empty for no length."""
+        if not span or not self.is_date:
+            return f"{span:,.6g}" if span else ""
+        units = [unit for unit, size in MICROSECONDS.items() if span >= size][:2] or ["µs"]
+        parts = []
+        for unit in units:
+            count, span = divmod(span, MICROSECONDS[unit])
+            parts += [f"{count:,.0f}{unit}"] if count else []
+        return " ".join(parts)
+
     def between(self, since: Any, until: Any) -> tuple[float, float]:
         """The ends of a user's time range. A date alone stands for its whole day."""
-        first = -math.inf if since is None else self._bound("since", since)
-        last = math.inf if until is None else self._bound("until", until)
+        first = -math.inf if since is None else self.place(since, "since (--since)")
+        last = math.inf if until is None else self.place(until, "until (--until)", is_end=True)
         if first > last:
             raise InputError(f"since ({since}) is after until ({until}): swap them")
         return first, last
 
-    def _bound(self, name: str, bound: Any) -> float:
+    def place(self, bound: Any, name: str, *, is_end: bool = False) -> float:
+        """A time that a user wrote, on the axis. `name` says where, should it be no time."""
         text = str(bound).strip()
         with contextlib.suppress(ValueError, OverflowError):
             if isinstance(bound, timedelta) and not self.is_date:
@@ -131,10 +154,10 @@ class TimeAxis:
         if self.is_date:
             with contextlib.suppress(ValueError, OverflowError):
                 moment = datetime.fromisoformat(text)
-                if name == "until" and len(text) <= len("2000-01-01"):
+                if is_end and len(text) <= len("2000-01-01"):
                     moment += timedelta(days=1, microseconds=-1)
                 if moment.tzinfo is None:
                     moment = moment.replace(tzinfo=ZoneInfo(self.zone) if self.zone else UTC)
                 return (moment - datetime.fromtimestamp(0, UTC)) / timedelta(microseconds=1)
         wanted = "a time such as 2026-01-31 or '2026-01-31 14:00'" if self.is_date else "a number"
-        raise InputError(f"{name} (--{name}) must be {wanted}, as {self.title} is, not {bound!r}")
+        raise InputError(f"{name} must be {wanted}, as {self.title} is, not {bound!r}")

@@ -1,0 +1,1 @@
+"""What each threshold would have flagged, and how that fits known incidents."""

@@ -1,0 +1,176 @@
+"""Series that stop while the fleet goes on, and holes that are unusual for their series."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from rpe_fast.analysis.events.schedule import with_schedule
+from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.analysis.scored.holes import HOLE_STEPS, Coverage, coverages
+from rpe_fast.analysis.scored.spacing import twin
+
+# A series with fewer values has no known rhythm.
+_FEWEST_VALUES = 10
+# The shortest silence: three rows are absent.
+_FEWEST_STEPS = 3.5
+# The chance that rows dropped at random make a silence: in a fleet, and at most in one series.
+_FLEET_CHANCE = 0.01
+_SERIES_CHANCE = 1e-3
+# To spare work, a series is passed over unless a hole has this share of what chance gives.
+_WORTH_A_LOOK = 0.4
+# A hole is routine if the others of at least this share of its length are many, or fill much of
+# the series.
+_LIKE_SHARE = 0.2
+_ROUTINE_HOLES = 4
+_ROUTINE_SHARE = 0.1
+_VALUES_A_ROUTINE_HOLE = 5000
+# A stop is routine if, of the series that lived half as long, this many and this share began
+# late, and as many ended early.
+_TURNOVER_SERIES = 3
+_TURNOVER_SHARE = 0.05
+# The fleet goes on while this share of its series does, so that one wrong clock silences none.
+_GOING_ON_SHARE = 0.02
+
+_SCHEMA = pl.Schema(
+    {
+        "series": pl.UInt32(),
+        "twin": pl.UInt32(),
+        "start_at": pl.Float64(),
+        "end_at": pl.Float64(),
+        "steps": pl.Float64(),
+        "is_final": pl.Boolean(),
+    }
+)
+
+
+def find_silences(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
+    """The silences of the whole catalog.
+
+    Each has its `series`, a `twin` with the same times, `start_at` and `end_at` to within
+    rounding, its `steps` in open hours, and whether it `is_final`.
+    """
+    judged = fleet.filter(pl.col("values") >= _FEWEST_VALUES, pl.col("last") > pl.col("first"))
+    if scored.axis.columns.time is None or judged.is_empty():
+        return _SCHEMA.to_frame()
+    has_nulls = pl.col("values") < pl.col("rows")
+    judged = judged.with_columns(twin=twin(pl.when(has_nulls).then("series")))
+    end = fleet_end(fleet)
+    found, lives = [], []
+    read = judged.filter(series=pl.col("twin"))
+    chance = min(_FLEET_CHANCE / len(read), _SERIES_CHANCE)
+    for coverage in coverages(scored, read):
+        extents = _extents(coverage)
+        found.append(_unusual_holes(scored, coverage, extents, end, chance))
+        lives.append(extents.select("first", "last", "step", twin="series"))
+    twins = judged.select("series", "twin")
+    brief = fleet.join(judged, on="series", how="anti").filter(pl.col("values") > 0)
+    life = pl.concat([twins.join(pl.concat(lives), on="twin"), brief], how="diagonal")
+    silences = twins.join(pl.concat(found), on="twin")
+    is_turnover = pl.col("is_final") & pl.col("series").is_in(_turnover(life, end).implode())
+    return silences.filter(~is_turnover).sort("series", "start_at")
+
+
+def fleet_end(fleet: pl.DataFrame) -> float:
+    """The time until which the fleet goes on."""
+    lasts = fleet["last"].drop_nulls().sort(descending=True)
+    return float(lasts[0 if len(lasts) < 5 else math.ceil(_GOING_ON_SHARE * len(lasts))])
+
+
+def _extents(coverage: Coverage) -> pl.DataFrame:
+    """Each series' first and last value: as places `begins` and `ends`, and as times."""
+    extents = (
+        coverage.stretches.group_by("series")
+        .agg(begins=pl.col("start").min(), ends=pl.col("stop").max())
+        .join(coverage.series.select("series", "values", "step"), on="series")
+    )
+    series = extents["series"].to_numpy()
+    return extents.with_columns(
+        first=coverage.line.times(series, extents["begins"].to_numpy()),
+        last=coverage.line.times(series, extents["ends"].to_numpy()),
+    )
+
+
+def _unusual_holes(
+    scored: Scored, coverage: Coverage, extents: pl.DataFrame, end: float, chance: float
+) -> pl.DataFrame:
+    """The holes, counting the one from a series' last value to `end`, that are not routine."""
+    hole = pl.col("hole")
+    is_short = hole < _FEWEST_STEPS
+    short = coverage.stretches.group_by("series").agg(short=is_short.sum())
+    holes = (
+        coverage.stretches.filter(hole.is_null() | ~is_short)
+        .join(extents.join(short, on="series"), on="series")
+        .with_columns(
+            is_final=hole.is_null(), hole=hole.fill_null((end - pl.col("last")) / pl.col("step"))
+        )
+        .filter(~is_short)
+        .filter(
+            (hole >= _WORTH_A_LOOK * _chance_steps(_hole_share(pl.col("short")), chance))
+            .any()
+            .over("series")
+        )
+    )
+    if holes.is_empty():
+        return _SCHEMA.to_frame().drop("series")
+    steps = pl.col("steps")
+    holes = with_schedule(holes, coverage, scored.axis, _FEWEST_STEPS)
+    others = (steps > HOLE_STEPS).sum().over("series") - 1 + pl.col("short")
+    share = pl.min_horizontal(_hole_share(others), "drop_share")
+    is_routine = _is_routine(holes, "steps") | (_is_routine(holes, "hole") & ~holes["has_schedule"])
+    holes = holes.filter(steps >= _chance_steps(share, chance), ~is_routine)
+    start = pl.lit(coverage.line.times(holes["series"].to_numpy(), holes["stop"].to_numpy()))
+    return holes.select(
+        twin="series",
+        start_at=start,
+        end_at=start + hole * pl.col("step"),
+        steps=steps,
+        is_final="is_final",
+    )
+
+
+def _hole_share(holes: pl.Expr) -> pl.Expr:
+    """The share of a series' steps that begin a hole. Among few values, none proves little."""
+    values = pl.col("values")
+    return ((holes + 0.1 + 30 / values) / values).clip(upper_bound=0.5)
+
+
+def _chance_steps(share: pl.Expr, chance: float) -> pl.Expr:
+    """The longest hole that a series gets by chance, where a `share` of its steps begin one.
+
+    A hole of k times the shortest length has a chance of `share` ** k at each step.
+    """
+    return (HOLE_STEPS * (chance / pl.col("values")).log() / share.log()).clip(_FEWEST_STEPS)
+
+
+def _is_routine(holes: pl.DataFrame, length: str) -> pl.Series:
+    """Whether each hole's series has many others of a like length, or spends much time in them."""
+    steps = holes[length].to_numpy()
+    base = holes["series"].rank("dense").to_numpy() * (steps.max() + 1)
+    order = np.argsort(base + steps)
+    ranked = (base + steps)[order]
+    first = ranked.searchsorted(base + _LIKE_SHARE * steps)
+    last = ranked.searchsorted(base + steps.max() + 0.5)
+    inner = np.where(holes["is_final"], 0, steps)
+    total = np.append(0, inner[order].cumsum())
+    many = _ROUTINE_HOLES + holes["values"].to_numpy() // _VALUES_A_ROUTINE_HOLE
+    much = _ROUTINE_SHARE * (holes["ends"] - holes["begins"]).to_numpy()
+    return pl.Series((last - first > many) | (total[last] - total[first] - inner > much))
+
+
+def _turnover(life: pl.DataFrame, end: float) -> pl.Series:
+    """The series that are like others which come and go, so that their stopping is no news."""
+    margin = _FEWEST_STEPS * pl.col("step")
+    life = life.drop_nulls("first").select(
+        "series",
+        span=pl.col("last") - pl.col("first"),
+        came=pl.col("first") - pl.col("first").quantile(_GOING_ON_SHARE, "lower") > margin,
+        went=end - pl.col("last") > margin,
+    )
+    span = pl.col("span")
+    peers = pl.len() - span.search_sorted(span / 2, "left")
+    came, went = (
+        pl.col(name).cum_sum(reverse=True).gather(pl.len() - peers) for name in ("came", "went")
+    )
+    enough = (_TURNOVER_SHARE * peers).clip(_TURNOVER_SERIES)
+    return life.sort("span").filter(came >= enough, went >= enough)["series"]

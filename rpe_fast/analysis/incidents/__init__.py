@@ -1,0 +1,1 @@
+"""Events grouped across series, with the labels that those series share."""
