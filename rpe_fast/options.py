@@ -105,6 +105,9 @@ class Options:
         "both", str, "Which deviations count.", choices=("both", "up", "down"), output=True
     )
     counter: bool = _option(False, bool, "Values are running totals: score their rate.")
+    counters: str | None = _option(
+        None, str, "The series that are running totals, by name or pattern: '*_total,rx_bytes'."
+    )
     step: str = _option(
         "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
     )
@@ -197,6 +200,7 @@ def _check_names(changes: Mapping[str, Any]) -> None:
 _CONDITIONS: dict[str, tuple[Callable[[Options], bool], str]] = {
     "max_rank": (lambda options: options.rank is None, "with --rank"),
     "rank_rule": (lambda options: options.rank is None, "with --rank"),
+    "counters": (lambda options: not options.counter, "with --counter"),
     "repair_rule": (lambda options: options.repair, "without --repair"),
     "max_repair_run": (
         lambda options: options.repair or options.calibration != "robust",
@@ -255,6 +259,8 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
             raise refuse("True or False")
         return value
     if kind is str:
+        if name == "counters" and isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
         if rules["choices"] and value not in rules["choices"]:
             raise refuse("one of " + ", ".join(rules["choices"]))
         return str(value)

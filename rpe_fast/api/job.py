@@ -40,6 +40,8 @@ def score_file(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    raw_text: bool = False,
     since: Any = None,
     until: Any = None,
     history: str | float | timedelta | None = None,
@@ -62,6 +64,8 @@ def score_file(
         state: A file that carries each series from run to run.
         id, time, value, preset, prefix, time_format, threads, options: As for `score`.
         separator, decimal, encoding: What a CSV file leaves ambiguous.
+        sheet: The sheet of a workbook to read.
+        raw_text: In CSV output, put no apostrophe before text that looks like a formula.
         since, until: Write only the rows in this range, after learning from earlier ones.
         history: How far before `since` to read, such as "14d" or "all".
         lateness: With `state`: rows this close to the newest are provisional, and may come again.
@@ -112,8 +116,13 @@ def score_file(
             time=time,
             value=value,
             prefix=prefix,
+            raw_text=raw_text,
             reading=ReadOptions(
-                separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
+                separator=separator,
+                decimal=decimal,
+                encoding=encoding,
+                time_format=time_format,
+                sheet=sheet,
             ),
             preset=preset,
             options=chosen,

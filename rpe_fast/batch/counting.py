@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from rpe_fast import core
 from rpe_fast.batch.repeats import CROWDED
 from rpe_fast.batch.summary import EXAMPLES, Tally
-from rpe_fast.columns import Columns
+from rpe_fast.columns import Columns, frame_of
 from rpe_fast.columns.grouping import Groups
+from rpe_fast.columns.labels import label_text
 from rpe_fast.kernels import status
 from rpe_fast.kernels.arrays import Ints
 from rpe_fast.state.keys import hash_ids
@@ -64,7 +65,7 @@ def tally_scores(
 
 def tally_results(frame: pl.DataFrame, results: pl.DataFrame, columns: Columns) -> Tally:
     """The counts of rows, series, statuses and flags, from the result columns themselves."""
-    ids = pl.DataFrame([frame[name] for name in columns.ids])
+    ids = frame_of([frame[name] for name in columns.ids])
     series = np.sort(pl.Series(hash_ids(frame, columns.ids)).unique().to_numpy())
     tally = Tally(Counter(rows=frame.height), series=series)
     for value in columns.values:
@@ -89,13 +90,13 @@ def _names(ids: pl.DataFrame, rows: Ints, metric: str | None = None) -> list[str
         return [metric] if metric else []
     few = ids[rows[:_EXAMPLE_ROWS]]
     few = few.filter(few.hash_rows().is_first_distinct()).head(EXAMPLES)
-    labels = ("/".join(_label(column[i : i + 1]) for column in few) for i in range(few.height))
+    rows_of = ([column[i : i + 1].alias("") for column in few] for i in range(few.height))
+    # Of several ids, a null one is a label that this series lacks.
+    labels = ("/".join(_label(c) for c in cells if c.count()) or "null" for cells in rows_of)
     return [f"{label} ({metric})" if metric else label for label in labels]
 
 
 def _label(cell: pl.Series) -> str:
-    if cell.has_nulls():
-        return "null"
     # Python has no date for some that Polars has.
     as_text = cell.dtype in (pl.Date, pl.Datetime)
-    return str((cell.cast(pl.String) if as_text else cell).to_list()[0])[:80]
+    return label_text((cell.cast(pl.String) if as_text else cell).to_list()[0])[:80]

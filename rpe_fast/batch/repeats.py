@@ -1,9 +1,12 @@
 """Telling a few repeated timestamps from series that were mixed up for want of an id column."""
 
+import shlex
+
 import polars as pl
 
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import Columns, listed, named
+from rpe_fast.columns import Columns, interleaving, listed, named
+from rpe_fast.columns.labels import holds_labels
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options
 
@@ -23,14 +26,20 @@ def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: 
     counts = tally.counts
     share = counts["repeated"] / max(counts["rows"], 1)
     crowded = share >= CROWDED and counts["crowded"] >= counts["uncrowded"]
-    if columns.time is None or not crowded or counts["repeated"] < _FEWEST_REPEATS:
+    if columns.time is None:
+        return
+    if not crowded or counts["repeated"] < _FEWEST_REPEATS:
+        if counts["rows"] > interleaving.QUICK_ROWS and counts["reordered"] + counts["repeated"]:
+            # Long series that follow one another look like one in a slice.
+            others = interleaving.candidates(frame.collect_schema(), columns.used)
+            interleaving.report(interleaving.separation(frame, columns, others, True), columns)
         return
     cause = (
         f"{counts['repeated']:,} of {counts['rows']:,} rows repeat a timestamp of their series "
         f"in column {columns.time!r}"
     )
     if likely := likely_ids(frame, columns, columns.time):
-        flags = " ".join(f"--id {_spelled(name)}" for name in (*columns.ids, *likely))
+        flags = " ".join(f"--id {shlex.quote(name)}" for name in (*columns.ids, *likely))
         raise InputError(f"{cause}, and {listed(likely)} tells them apart: pass {flags}")
     if share >= _HOPELESS and options.step != "rows":
         raise InputError(
@@ -39,17 +48,14 @@ def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: 
         )
 
 
-def _spelled(name: str) -> str:
-    return name if name.isidentifier() else repr(name)
-
-
 def likely_ids(frame: pl.LazyFrame, columns: Columns, time: str) -> list[str]:
     """The fewest other columns that leave hardly any repeats, among the rows of a few times."""
     schema = frame.collect_schema()
     others = [
         name
         for name, dtype in schema.items()
-        if name not in columns.used and not dtype.is_nested() and dtype not in (pl.Object, pl.Null)
+        if name not in columns.used and dtype not in (pl.Object, pl.Null)
+        if holds_labels(dtype) or not dtype.is_nested()
     ][:_MOST_CANDIDATES]
     keys = [*columns.ids, time]
     head = frame.select(named(time)).drop_nulls().head(100_000).collect().to_series()

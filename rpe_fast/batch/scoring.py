@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rpe_fast import core
+from rpe_fast.batch import counters
 from rpe_fast.batch.continuity import OutOfOrder, check_continuity, without_stale
 from rpe_fast.batch.counting import tally_continuity, tally_rows, tally_scores
 from rpe_fast.batch.holding import Cutoffs, advance_holding
@@ -49,6 +50,7 @@ class _Metric(NamedTuple):
     before: state_table.Resumed | None
     stale: Positions
     repeats: Ints
+    is_counter: counters.Mask | None
 
 
 def result_names(options: Options) -> tuple[str, ...]:
@@ -81,7 +83,7 @@ def score_batch(
     if whole is not None:
         check_repeats(tally, whole, columns, options)
     advance = functools.partial(
-        core.advance, options, keep_state=keep_state, threads=threads, progress=progress
+        counters.advance_by_kind, options, keep_state=keep_state, threads=threads, progress=progress
     )
 
     def metric(value: str) -> _Metric:
@@ -97,7 +99,8 @@ def score_batch(
         values = numbers(frame[value], first_row).to_numpy()
         times = None if options.step == "rows" else grouped.times
         fleet = core.Fleet(offsets, values, times, order, step)
-        return _Metric(value, fleet, before, stale, repeats)
+        is_counter = counters.counters_among(options, groups.keys, len(offsets) - 1, value)
+        return _Metric(value, fleet, before, stale, repeats, is_counter)
 
     results, kept = [], []
     latest = np.full(len(groups.latest), NO_TIME) if grouped.times is None else groups.latest
@@ -111,6 +114,7 @@ def score_batch(
             scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
             label = own.name if len(columns.values) > 1 else None
             tally += tally_scores(scores, grouped.ids, groups.keys, label)
+            tally += counters.tally(groups.keys, own.name, own.fleet, own.is_counter, options)
             statuses = STATUS
             if cutoffs.provisional and grouped.times is not None:
                 statuses = _WITH_PROVISIONAL
@@ -125,6 +129,8 @@ def score_batch(
                 kept.append(
                     state_table.as_frame(groups.keys, own.name, after, latest, own.before, held)
                 )
+    if whole is not None:
+        counters.advise(tally, columns, options)
     return Batch(pl.DataFrame(results), pl.concat(kept) if keep_state else None, tally)
 
 
@@ -138,9 +144,16 @@ def _advanced(
     """Each value column's scores, its states after them, and its held rows if there may be any."""
     has_held = any(own.before and own.before.held.times.values.size for own in metrics)
     if times is not None and (has_held or (latest > cutoffs.final).any()):
-        return [advance_holding(advance, own.fleet, times, own.before, cutoffs) for own in metrics]
+        return [
+            advance_holding(
+                functools.partial(advance, own.is_counter), own.fleet, times, own.before, cutoffs
+            )
+            for own in metrics
+        ]
     fleets = [own.fleet for own in metrics]
     states = [None if own.before is None else own.before.states for own in metrics]
+    kinds = [own.is_counter for own in metrics if own.is_counter is not None]
+    advance = functools.partial(advance, np.concatenate(kinds) if kinds else None)
     return [(scores, after, None) for scores, after in advance_stacked(advance, fleets, states)]
 
 

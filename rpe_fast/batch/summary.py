@@ -49,6 +49,11 @@ def _union(left: NDArray[np.uint64], right: NDArray[np.uint64]) -> NDArray[np.ui
     return np.compress(np.append(True, both[1:] != both[:-1]), both)
 
 
+def _some(names: list[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
 @dataclass(frozen=True)
 class Summary:
     """The counts of a run. With several value columns, each is a series and has its own points."""
@@ -69,6 +74,8 @@ class Summary:
     rows_per_second: float
     state: dict[str, Any] | None = None
     """What became of the saved state, where the run had one."""
+    left_out: list[str] = field(default_factory=list)
+    """The columns that look like metrics and were not scored."""
 
     @classmethod
     def from_tally(
@@ -90,6 +97,7 @@ class Summary:
             seconds=seconds,
             rows_per_second=counts["rows"] / seconds if seconds > 0 else 0.0,
             state=state,
+            left_out=list(columns.left_out),
         )
 
     def as_dict(self) -> dict[str, Any]:
@@ -98,14 +106,15 @@ class Summary:
 
     def __str__(self) -> str:
         ids, time, values = self.columns["ids"], self.columns["time"], self.columns["values"]
-        more = f" and {len(values) - 5:,} more" if len(values) > 5 else ""
         lines = [
             f"{self.rows:,} rows in {self.series:,} series, in {self.seconds:.2f} s "
             f"({self.rows_per_second:,.0f} rows a second)",
             f"  id: {', '.join(ids) or 'none (one series)'}; time: {time or 'none (row order)'}; "
-            f"value: {', '.join(values[:5])}{more}",
+            f"value: {_some(values, 5)}",
             f"  {self.scored:,} scored, {self.flagged:,} flagged{self._such_as('flagged')}",
         ]
+        if self.left_out:
+            lines.append(f"  not scored: {_some(self.left_out, 20)} (choose with --value)")
         for status, why in _UNSCORED.items():
             if count := self.unscored[status]:
                 lines.append(f"  {count:,} unscored, {why} ({status}){self._such_as(status)}")

@@ -18,7 +18,7 @@ from typing import NoReturn
 import click
 
 from rpe_fast.errors import InputError, TemporaryError
-from rpe_fast.support.terminal import plain
+from rpe_fast.support.terminal import escape_unencodable, plain
 from rpe_fast.version import __version__
 
 SUBCOMMANDS = (
@@ -64,6 +64,7 @@ def main() -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command in this process and return its exit status."""
+    escape_unencodable()
     try:
         with _notices_on_stderr(), _terminate_like_interrupt():
             status = _group.main(list(arguments), prog_name="rpe-fast", standalone_mode=False)

@@ -27,19 +27,26 @@ def column_flags(function: Function) -> Function:
             "--id", multiple=True, metavar="COL", help="Column that names the series. Repeatable."
         ),
         click.option("--time", metavar="COL", help="Column of timestamps."),
-        click.option("--value", multiple=True, metavar="COL", help="Column to score. Repeatable."),
+        click.option(
+            "--value",
+            multiple=True,
+            metavar="COL",
+            help="Column to score, or a pattern such as 'cpu*'. Repeatable.",
+        ),
     )
 
 
 def reading_flags(function: Function) -> Function:
     """Add the flags that resolve what a file leaves ambiguous."""
-    times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns) or a pattern."
+    times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns), "
+    times += "year=2024 for times with no year, or a pattern."
     return _add(
         function,
         click.option("--time-format", metavar="FORMAT", help=times),
         click.option("--separator", metavar="CHAR", help="Between a CSV file's fields."),
         click.option("--decimal", metavar="CHAR", help="A CSV file's decimal mark."),
-        click.option("--encoding", metavar="NAME", help="A CSV file's text encoding."),
+        click.option("--encoding", metavar="NAME", help="A text file's encoding."),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
     )
 
 

@@ -16,6 +16,11 @@ from rpe_fast.support.threads import thread_count
 @click.option("-o", "--output", required=True, metavar="OUTPUT", help="The file to write.")
 @column_flags
 @click.option("--prefix", help="Put this before the names of the new columns.")
+@click.option(
+    "--raw-text",
+    is_flag=True,
+    help="In CSV output, put no apostrophe before text that a spreadsheet would run.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
 @click.option("--since", metavar="TIME", help="Write only rows from this time on.")
 @click.option(

@@ -151,10 +151,10 @@ def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:
     day = (
         pl.when(a.is_not_null() & has_year_first)
         .then(date("a", b.fill_null(named_month("b")), c.fill_null(1)))
-        .when(~whole & a.is_null())
+        .when(~whole & a.is_null() & (pl.col("hour").is_null() | (b > 999)))
         .then(date("b", named_month("a"), pl.lit(1)))
         .when(~whole)
-        .then(pl.when(b > 999).then(date("b", a, pl.lit(1))))
+        .then(pl.when((b > 999) & a.is_not_null()).then(date("b", a, pl.lit(1))))
         .when(a.is_null())
         .then(date("c", named_month("a"), b))
         .when(b.is_null())

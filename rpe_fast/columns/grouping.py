@@ -6,7 +6,10 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.columns import Columns, fresh_categorical
+from rpe_fast.columns.labels import canonical, first_rows, may_vary
+from rpe_fast.columns.roles import frame_of
 from rpe_fast.columns.times import ticks
+from rpe_fast.columns.values import is_text
 from rpe_fast.errors import InputError
 from rpe_fast.kernels.arrays import Ints, Positions, read_only
 from rpe_fast.kernels.rows import grouping as kernels
@@ -48,7 +51,7 @@ def group_frame(frame: pl.DataFrame, columns: Columns, first_row: int = 0) -> Gr
                 stamps.fill_null(kernels.NO_TIME),
             )
         times = stamps.to_numpy()
-    ids = pl.DataFrame([frame[name] for name in columns.ids])
+    ids = frame_of([frame[name] for name in columns.ids])
     return Grouped(ids, times, untimed, group_rows(ids, frame.height, times, not untimed.size))
 
 
@@ -82,12 +85,9 @@ def group_rows(ids: pl.DataFrame, rows: int, times: Ints | None, all_timed: bool
 
 
 def plain_ids(ids: pl.DataFrame) -> pl.DataFrame:
-    """Ids with categories as their text, which compares across frames and processes."""
-    return ids.with_columns(
-        column.cast(pl.String)
-        for column in ids
-        if isinstance(column.dtype, pl.Categorical | pl.Enum)
-    )
+    """Ids as they compare across frames and processes: canonical, and categories as their text."""
+    columns = (own.cast(pl.String) if is_text(own.dtype) else own for own in ids)
+    return frame_of([canonical(column) for column in columns])
 
 
 def _codes(ids: pl.DataFrame, rows: int) -> tuple[Positions, int]:
@@ -104,8 +104,14 @@ def _codes(ids: pl.DataFrame, rows: int) -> tuple[Positions, int]:
 
 
 def _column_codes(column: pl.Series, limit: int) -> tuple[pl.Series, int]:
+    column = column.alias("")
     if column.dtype == pl.String:
         column = column.cast(fresh_categorical())
+    if may_vary(column):
+        first = first_rows(column)
+        distinct = first.unique().sort()
+        merged = first_rows(canonical(column.gather(distinct)))
+        return merged.gather(distinct.search_sorted(first)), len(distinct)
     column = column.to_physical()
     if column.dtype.is_integer() and column.null_count() < len(column):
         low, high = column.min(), column.max()
@@ -116,5 +122,4 @@ def _column_codes(column: pl.Series, limit: int) -> tuple[pl.Series, int]:
             column, low, high = column - low, 0, high - low
         if low >= 0 and high < limit:
             return column.cast(pl.UInt32).fill_null(high + 1), high + 2
-    first_row = pl.col("row").first().over("id")
-    return column.to_frame("id").with_row_index("row").select(first_row).to_series(), len(column)
+    return first_rows(column), len(column)

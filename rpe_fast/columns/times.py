@@ -8,8 +8,8 @@ import re
 
 import polars as pl
 
-from rpe_fast.columns import dates, orders
-from rpe_fast.columns.roles import TICK_DIGITS, Columns
+from rpe_fast.columns import dates, orders, yearless
+from rpe_fast.columns.roles import TICK_DIGITS, Columns, computable
 from rpe_fast.columns.values import cell, is_text, parse_numbers, trimmed
 from rpe_fast.errors import InputError
 
@@ -32,7 +32,7 @@ _SECONDS = {
 def check_format(time_format: str | None) -> None:
     """Refuse a `time_format` that means nothing."""
     words = (*dates.ORDERS, *_UNIT_DIGITS, NUMBER)
-    if time_format is None or time_format in words:
+    if time_format is None or time_format in words or yearless.is_format(time_format):
         return
     try:
         if isinstance(time_format, str) and "%" in time_format:
@@ -41,7 +41,7 @@ def check_format(time_format: str | None) -> None:
     except pl.exceptions.PolarsError:
         pass
     raise InputError(
-        f"time_format (--time-format) must be {', '.join(words)} or a pattern such as "
+        f"time_format (--time-format) must be {', '.join(words)}, year=2024 or a pattern such as "
         f"'%d.%m.%Y %H:%M', not {time_format!r}"
     )
 
@@ -50,6 +50,10 @@ def infer_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> s
     """How to read a time column, decided once so that every batch reads it alike."""
     if sample.dtype.is_temporal() or sample.dtype == pl.Null:
         return None
+    if is_text(sample.dtype) and yearless.lacks_year(sample, given):
+        return yearless.infer_format(_distinct(frame, sample.name), given)
+    if yearless.is_format(given):
+        given = None
     if given and "%" in given:
         return given
     if is_text(sample.dtype):
@@ -143,6 +147,7 @@ def _as_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series | None]:
 
 def ticks(column: pl.Series, columns: Columns, first_row: int = 0) -> pl.Series:
     """A time column as Int64 ticks, null where a row has no time."""
+    column = computable(column)
     unit = _unit(column.dtype, columns.time_format)
     if column.dtype == pl.Date:
         numbers, unit = column.to_physical().cast(pl.Int64) * 86400, 0
@@ -180,7 +185,8 @@ def _text_dates(column: pl.Series, time_format: str | None, first_row: int) -> p
     text = column.fill_nan(None) if column.dtype.is_float() else column
     if text.dtype.is_numeric():
         text = text.cast(pl.Int64, strict=False)
-    parsed = dates.parse_dates(text, time_format)
+    parse = yearless.parse_dates if yearless.is_format(time_format) else dates.parse_dates
+    parsed = parse(text, time_format)
     if parsed.null_count() > text.null_count():
         unread = parsed.is_null().arg_true()
         present = pl.select(trimmed(pl.lit(text.gather(unread))).is_not_null()).to_series()

@@ -2,15 +2,18 @@
 
 import polars as pl
 
+from rpe_fast.columns.roles import computable, listed
 from rpe_fast.errors import InputError
 
 # What spreadsheets, databases and dashboards write where there is no value, in lower case.
 NULL_WORDS = (
     *("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil"),
     *("<na>", "<nil>", "(null)", "\\n", "undefined", "missing", "no data"),
+    *("unavailable", "unknown"),
     *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!"),
 )
-_TRUTH = {"true": "1", "false": "0", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
+_TRUTH = {"true": "1", "false": "0", "on": "1", "off": "0"}
+_TRUTH |= {"∞": "inf", "+∞": "inf", "-∞": "-inf"}
 TYPOGRAPHIC = dict(zip("−－．０１２３４５６７８９", "--.0123456789", strict=True))
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -33,7 +36,7 @@ def trimmed(text: pl.Expr) -> pl.Expr:
 
 def parse_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Text as Float64, and the positions of the text that is no number."""
-    text = column.cast(pl.String)
+    text = computable(column).cast(pl.String)
     parsed = text.cast(pl.Float64, strict=False)
     odd = (parsed.is_null() & text.is_not_null()).arg_true()
     if odd.is_empty():
@@ -46,6 +49,7 @@ def parse_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 def numbers(column: pl.Series, first_row: int = 0) -> pl.Series:
     """A value column as Float64; durations are in seconds. `first_row` places it in the input."""
+    column = computable(column)
     if isinstance(column.dtype, pl.Duration):
         # Polars would multiply by the reciprocal, and whole seconds would not stay whole.
         seconds = column.to_physical().to_numpy() / _PER_SECOND[column.dtype.time_unit]
@@ -67,4 +71,4 @@ def cell(column: pl.Series, position: int, first_row: int = 0) -> str:
     """A cell as a message names it. Rows count from 1, without any header."""
     text = str(column[position])
     shown = text if len(text) <= 60 else text[:57] + "..."
-    return f"column {column.name!r}, row {first_row + position + 1}: {shown!r}"
+    return f"column {listed([column.name.rstrip()])}, row {first_row + position + 1}: {shown!r}"

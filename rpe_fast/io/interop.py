@@ -10,7 +10,8 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.columns import check_width, listed
+from rpe_fast.columns import check_width, frame_of, listed
+from rpe_fast.columns.roles import MAX_DEPTH, too_deep
 from rpe_fast.errors import InputError
 
 
@@ -18,7 +19,7 @@ def arrow_view(table: Any) -> pl.DataFrame:
     """A PyArrow table as a Polars frame."""
     _check_names(table.column_names)
     pairs = zip(table.column_names, table.columns, strict=True)
-    return pl.DataFrame([from_arrow(name, column) for name, column in pairs])
+    return frame_of([from_arrow(name, column) for name, column in pairs])
 
 
 def type_for_polars(kind: Any) -> Any:
@@ -32,10 +33,20 @@ def type_for_polars(kind: Any) -> Any:
     return kind
 
 
+def check_arrow_depth(name: str, kind: Any) -> None:
+    """Refuse an Arrow type that is nested too deep, before Polars runs out of stack on it."""
+    level = [kind]
+    for _ in range(MAX_DEPTH + 1):
+        if not (level := [own.field(at).type for own in level for at in range(own.num_fields)]):
+            return
+    raise too_deep(f"column {listed([name])}")
+
+
 def from_arrow(name: str, column: Any) -> pl.Series:
     """An Arrow column; a stand-in that cannot be scored, where Polars lacks its type."""
     import pyarrow as pa
 
+    check_arrow_depth(name, column.type)
     if isinstance(column.type, pa.BaseExtensionType):
         column = column.cast(column.type.storage_type)
     if pa.types.is_run_end_encoded(column.type):

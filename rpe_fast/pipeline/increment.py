@@ -15,6 +15,7 @@ import polars as pl
 
 from rpe_fast.batch.holding import NEVER, Cutoffs
 from rpe_fast.batch.summary import Tally
+from rpe_fast.columns import frame_of
 from rpe_fast.columns.bounds import TimeScale
 from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.pipeline.digest import Digest
@@ -212,7 +213,7 @@ class Keeper:
         resumed = 0
         if before is not None:
             ids = self.increment.plan.columns.ids
-            keys = pl.DataFrame([after[name] for name in (*ids, "_metric")]).filter(advanced)
+            keys = frame_of([after[name] for name in (*ids, "_metric")]).filter(advanced)
             previous = before.drop(ADVANCED).filter(among(before, keys, ids))
             self.append(previous, Role.PREVIOUS)
             resumed = previous.height

@@ -14,7 +14,7 @@ from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.stream import Write
 
 # What only grouping the rows can count. These stay as they are for all the rows that were read.
-_OF_ROWS_READ = ("repeated", "reordered", "absent")
+_OF_ROWS_READ = ("repeated", "reordered", "absent", "counters")
 
 
 class ShapedOutput:

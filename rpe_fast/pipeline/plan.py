@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from rpe_fast.batch import counters
 from rpe_fast.batch.period import Period
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.batch.scoring import result_names
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import Columns, find_columns, listed
+from rpe_fast.columns import Columns, listed
 from rpe_fast.columns.bounds import TimeScale
 from rpe_fast.columns.dates import ORDERS
 from rpe_fast.columns.times import EPOCH_ALIKE, span_ticks, step_ticks
@@ -23,7 +24,7 @@ from rpe_fast.io.writers.sink import Sink
 from rpe_fast.options import flag
 from rpe_fast.pipeline.pruning import FileFilter
 from rpe_fast.pipeline.request import Request
-from rpe_fast.pipeline.resuming import check_columns, check_present, with_ids_alike
+from rpe_fast.pipeline.resuming import check_columns, check_present, with_ids_alike, with_new_labels
 from rpe_fast.pipeline.row_groups import RowGroups, release_arrow_memory
 from rpe_fast.pipeline.rows import Scan
 from rpe_fast.support.memory import Budget
@@ -86,6 +87,7 @@ class Plan:
         frame, schema = source.frame, source.frame.collect_schema()
         columns = _columns(request, source, saved)
         if saved is not None and is_resumed:
+            saved = with_new_labels(saved, columns)
             check_columns(saved, columns, schema)
         if clash := set(_STATE_COLUMNS) & set(columns.ids):
             raise InputError(f"the state cannot hold an id column named {min(clash)!r}: rename it")
@@ -112,7 +114,7 @@ class Plan:
         """The output, or a part of it."""
         about = metadata.describe(self.request.preset, self.request.options, self.columns)
         schema, csv = self.rows.frame.collect_schema(), csv_format(self.request.target)
-        return Sink(path, schema, about, budget.row_group_out, csv)
+        return Sink(path, schema, about, budget.row_group_out, csv, self.request.raw_text)
 
     def check_finished(self, tally: Tally) -> None:
         """Refuse what shows only once all the rows have been read."""
@@ -120,6 +122,7 @@ class Plan:
             if _stamp(Path(name)) != stamp:
                 raise InputError(f"{name} changed while it was being scored: run again")
         check_repeats(tally, self.rows.frame, self.columns, self.request.options)
+        counters.advise(tally, self.columns, self.request.options)
 
 
 def _span(span: str | None, columns: Columns, name: str) -> int | None:
@@ -160,8 +163,8 @@ def _columns(request: Request, source: Source, saved: "SavedState | None") -> Co
         if time_format is None and earlier not in _EPOCH_UNITS:
             time_format = earlier
     results = result_names(request.options)
-    found = find_columns(
-        frame, id, time, value, request.prefix, time_format, tick_digits=digits, results=results
+    found = source.find_columns(
+        id, time, value, request.prefix, time_format, tick_digits=digits, results=results
     )
     if time_format is None and earlier and EPOCH_ALIKE.get(found.time_format or "") == earlier:
         return replace(found, time_format=earlier)  # A few epochs may happen to spell dates.

@@ -34,6 +34,7 @@ class Request:
     time: str | None
     value: Names
     prefix: str
+    raw_text: bool
     reading: ReadOptions
     preset: str
     options: Options
@@ -58,12 +59,13 @@ class Request:
     ) -> Source:
         """The input, read as the state's was. Row groups too large for the budget are rewritten."""
         id, time_format = self.id, self.reading.time_format
+        earlier = None if saved is None else saved.header.columns
         if saved is not None:
             id = saved.header.columns.ids if id is None else id
             time_format = time_format or saved.header.columns.time_format
         return open_source(
             self.sources,
-            replace(self.reading, id=id, time_format=time_format),
+            replace(self.reading, id=id, time_format=time_format, earlier=earlier),
             scratch=self.scratch,
             needs_pyarrow=groups.are_too_large,
             select=files,

@@ -65,6 +65,14 @@ def with_ids_alike(
     return frame, saved
 
 
+def with_new_labels(saved: "SavedState", columns: Columns) -> "SavedState":
+    """The state with the labels that the input has gained, which its own series all lack."""
+    if not (saved.header.columns.ids_are_labels and columns.ids_are_labels):
+        return saved
+    added = {name: pl.String() for name in columns.ids if name not in saved.id_types}
+    return replace(saved, id_types=saved.id_types | added)
+
+
 def _distinct(frame: pl.LazyFrame, name: str) -> pl.Series:
     return frame.select(named(name).unique()).collect(engine="streaming").to_series().alias("id")
 

@@ -44,7 +44,10 @@ class Sizes:
     @property
     def row_extra(self) -> int:
         """The bytes that scoring adds to one row."""
-        return _GROUPING_BYTES + 2 * self.row_results + _RATE_BYTES * self.options.counter
+        rates = _RATE_BYTES * self.options.counter
+        if self.options.counters:  # Counters and gauges each get results of their own at first.
+            rates = _RATE_BYTES + self.row_results
+        return _GROUPING_BYTES + 2 * self.row_results + rates
 
     def rows(self, nbytes: int, height: int) -> int:
         """Bytes that rows take while they are scored and as many before them are written."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from rpe_fast.columns import frame_of
 from rpe_fast.support.memory import size_of
 
 
@@ -69,7 +70,7 @@ class SpillFile:
     ) -> Iterator[pl.DataFrame]:
         assert self.empty is not None
         for frame in map(Piece.read, self.pieces) if self.pieces else [self.empty]:
-            yield frame if names is None else pl.DataFrame([frame[name] for name in names])
+            yield frame if names is None else frame_of([frame[name] for name in names])
 
     def delete(self) -> None:
         """Free the disk."""

@@ -10,7 +10,7 @@ import polars as pl
 from rpe_fast.batch.holding import Cutoffs
 from rpe_fast.batch.scoring import OutOfOrder, score_batch
 from rpe_fast.batch.summary import Tally
-from rpe_fast.columns import fresh_categorical
+from rpe_fast.columns import frame_of, fresh_categorical
 from rpe_fast.pipeline.rows import EVERYTHING, Cursor, Rows
 from rpe_fast.pipeline.sizes import STATE_COPIES, Sizes
 from rpe_fast.pipeline.strategy import Stop
@@ -103,7 +103,7 @@ class Stream:
         frame = cursor.take(least_rows, most_bytes // 2, sizes.row_extra // 2)
         busy = _SERIES_A_THREAD * thread_count(self.threads)
         while True:
-            used = pl.DataFrame([frame[name] for name in sizes.columns.used])
+            used = frame_of([frame[name] for name in sizes.columns.used])
             ids = [_coded(used[name]) for name in sizes.columns.ids]
             codes = _codes(ids)
             series = _count(codes)
@@ -139,7 +139,7 @@ def _codes(ids: list[pl.Series]) -> pl.Series | None:
     """A number for each row that differs between series."""
     if not ids:
         return None
-    codes = ids[0].to_physical()
+    codes = ids[0].alias("").to_physical()
     return codes if len(ids) == 1 and codes.dtype.is_integer() else pl.DataFrame(ids).hash_rows()
 
 

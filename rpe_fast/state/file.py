@@ -108,6 +108,9 @@ class SavedState:
         frame = _carried(table)
         if self.versions != core.VERSIONS:
             frame = migrated(frame, self.versions, self.header.options)
+        for at, (name, dtype) in enumerate(self.id_types.items()):
+            if name not in frame:  # A label that has come since.
+                frame.insert_column(at, pl.Series(name, [None] * frame.height, dtype))
         return frame.with_columns(frame[name].cast(dtype) for name, dtype in self.id_types.items())
 
     def with_options(self, options: Options) -> "SavedState":
@@ -297,7 +300,9 @@ def _carried(table: Any) -> pl.DataFrame:
         starts = pa.Array.from_buffers(pa.int64(), len(offsets), [None, pa.py_buffer(offsets)])
         lists = pa.LargeListArray.from_arrays(starts, values)
         table = table.set_column(table.column_names.index(name), name, lists)
-    frame = pl.DataFrame(table).drop(PREVIOUS)
+    frame = pl.DataFrame(table)
+    frame.columns = table.column_names  # Polars has renamed an empty name.
+    frame = frame.drop(PREVIOUS)
     after_time = frame.columns.index("_last_time") + 1
     added = [frame["_last_time"].alias(name) for name in ("_watermark", "_learned_time")]
     if "_held_times" not in frame:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rpe_fast.columns.labels import canonical
 from rpe_fast.kernels.arrays import Floats, Ints
 
 Hashes = NDArray[np.uint64]
@@ -43,7 +44,7 @@ def _id_hashes(ids: pl.Series) -> Hashes:
         # Polars' own hash only finds the distinct ids here.
         codes = ids.hash()
     first = codes.arg_unique()
-    texts = _texts(ids.gather(first))
+    texts = _texts(canonical(ids.gather(first)))
     hashes = np.fromiter(map(zlib.crc32, texts), np.uint64, len(texts))
     if codes.dtype == pl.UInt64:
         return codes.replace_strict(codes.gather(first), hashes, return_dtype=pl.UInt64).to_numpy()

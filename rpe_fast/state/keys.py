@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rpe_fast.columns.labels import canonical
+
 
 def key_type(dtype: pl.DataType) -> pl.DataType:
     """The widest type of its kind, so that an id may be Int32 today and Int64 tomorrow."""
@@ -17,13 +19,16 @@ def key_type(dtype: pl.DataType) -> pl.DataType:
 
 
 def as_keys(frame: pl.DataFrame, ids: Sequence[str]) -> pl.DataFrame:
-    """`frame` with its ids in their key types."""
-    return frame.with_columns(frame[name].cast(key_type(frame[name].dtype)) for name in ids)
+    """`frame` with its ids in their key types and canonical spelling."""
+    return frame.with_columns(_key(frame[name]) for name in ids)
+
+
+def _key(ids: pl.Series) -> pl.Series:
+    return canonical(ids).cast(key_type(ids.dtype))
 
 
 def _numbered(frame: pl.DataFrame, ids: Sequence[str]) -> pl.DataFrame:
-    columns = (frame[name] for name in ids)
-    return pl.DataFrame({f"id{i}": c.cast(key_type(c.dtype)) for i, c in enumerate(columns)})
+    return pl.DataFrame({f"id{i}": _key(frame[name]) for i, name in enumerate(ids)})
 
 
 def hash_ids(frame: pl.DataFrame, ids: Sequence[str], seed: int = 0) -> NDArray[np.uint64]:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rpe_fast.columns import frame_of
 from rpe_fast.columns.grouping import Groups, plain_ids
 from rpe_fast.core import STORED, Records, States, migrate
 from rpe_fast.core.records import offsets_of
@@ -71,7 +72,9 @@ def _rows(state: pl.DataFrame, keys: pl.DataFrame, value: str) -> pl.Series:
     rows = (state["_metric"] == value).arg_true()
     if not keys.width:
         return rows.head(1).extend_constant(None, int(rows.is_empty()))
-    saved = plain_ids(pl.DataFrame([state[name].gather(rows) for name in keys.columns]))
+    saved = plain_ids(
+        frame_of(state[name].alias("").gather(rows).alias(name) for name in keys.columns)
+    )
     on = [f"id{position}" for position in range(keys.width)]
     left, right = (ids.rename(dict(zip(keys.columns, on, strict=True))) for ids in (keys, saved))
     try:
@@ -83,6 +86,11 @@ def _rows(state: pl.DataFrame, keys: pl.DataFrame, value: str) -> pl.Series:
             f"the state's ids are {dict(saved.schema)} but the input's are {dict(keys.schema)}: "
             "write the input with the same types, or start a new state"
         ) from None
+    if joined.height > keys.height:
+        # An earlier release kept the spellings of one id apart. The latest carries on.
+        joined = joined.with_columns(last=state["_last_time"].gather(joined["row"]))
+        latest = pl.col("row").sort_by("last").last()
+        joined = joined.group_by(on, maintain_order=True).agg(latest)
     return joined["row"]
 
 
@@ -110,7 +118,7 @@ def as_frame(
         _lists(*held.values),
         *_record_columns(states, len(latest)),
     )
-    return pl.DataFrame([*keys, *map(pl.Series.alias, fields, FIELDS)])
+    return frame_of([*keys, *map(pl.Series.alias, fields, FIELDS)])
 
 
 def migrated(state: pl.DataFrame, versions: dict[str, int], options: Options) -> pl.DataFrame:

@@ -1,6 +1,8 @@
 """Users' text, made safe to show to a person."""
 
+import io
 import re
+import sys
 from collections.abc import Container, Iterable, Sequence
 
 # Control characters, line and paragraph separators, the marks that reverse the direction of
@@ -8,11 +10,18 @@ from collections.abc import Container, Iterable, Sequence
 _UNSAFE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 )
+_FAILING = ("strict", "surrogateescape")
 
 
 def plain(text: object) -> str:
     r"""`text` on one line, with whatever a terminal would obey spelled out, as in `\x1b`."""
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def escape_unencodable() -> None:
+    r"""Make standard output spell out what its encoding lacks, as in `\u4e3b`, and not fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _FAILING:
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def counted(count: int, noun: str) -> str:

@@ -128,6 +128,7 @@ def named(*names):
         named("host", "at", "load").with_columns(day=pl.col("at").dt.date()),
         named("host", "at", "load").with_columns(request=pl.format("r{}", pl.row_index())),
         named("a b", "", "a`b'c"),
+        named("^h.*$", "^t$", "^y$"),
         FLEET.hstack([WHICH.alias("^s.*$")]),
     ],
 )
@@ -155,7 +156,6 @@ def test_no_id_is_one_series_and_no_time_is_row_order():
         (named("host", "at", "y").with_columns(rack=pl.col("host")), {}, "'host', 'rack'.*--id"),
         (named("id", "at", "y").with_columns(end=pl.col("at")), {}, "'at', 'end'.*--time"),
         (FLEET.drop("value"), {}, "no column of numbers"),
-        (named("id", "ds", "^y$"), {"value": "^y$"}, "for a pattern"),
         (FLEET, {"value": "valeu"}, "did you mean 'value'"),
         (FLEET, {"id": "value", "value": "value"}, "named twice"),
         (FLEET, {"time": ["timestamp", "series"]}, "takes one column"),

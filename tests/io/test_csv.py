@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 
 import rpe_fast
 from rpe_fast import InputError
-from rpe_fast.io.readers.csv import text as csv_text
+from rpe_fast.io.readers import text as csv_text
 from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import open_source
 from tests.io.metrics import clock, fleet
@@ -299,10 +299,10 @@ REFUSED = {
     "ends within a character": TEXT.encode("utf-16")[:-1],
     "more than one column named 'value'": "value,value\n1,2\n",
     "no header and no rows": "\n \n",
-    "is JSON": '[{"value": 1}]',
+    "where an object belongs": '[{"value": 1}, [2]]',
     "is a web page": "<!DOCTYPE html><title>Sign in</title>",
     "is binary data": bytes(range(256)) * 4,
-    "is a spreadsheet workbook": zipped("x", "[Content_Types].xml", "xl/workbook.xml"),
+    "is a spreadsheet workbook": zipped("x", "mimetype", "content.xml"),
     "archive of 2 files": zipped(TEXT, "a.csv", "b.csv"),
     "line 2, is longer than the limit": "a,value\n" + "1" * (csv_text.MAX_LINE + 1) + "\n",
 }

@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from rpe_fast.batch.counters import counters_among
 from rpe_fast.batch.counting import tally_rows
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.columns import Columns
@@ -38,6 +40,12 @@ class Stretches:
                 groups.offsets, numbers(frame[name]).to_numpy(), times, groups.order, step
             )
             values, self._skips = model_input(options, fleet)
+            is_counter = counters_among(options, self.keys, self.count, name)
+            if is_counter is not None:
+                rates, _ = model_input(replace(options, counter=True), fleet)
+                rows = self._order[np.repeat(is_counter, np.diff(groups.offsets))]
+                values = values.copy()
+                values[rows] = rates[rows]
             self._values.append(values)
 
     def latest(self, steps: int) -> Iterator[Floats]:

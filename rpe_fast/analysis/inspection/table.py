@@ -9,7 +9,7 @@ import polars as pl
 
 from rpe_fast.analysis.inspection.profile import SCHEMA, profile, steps_wanted
 from rpe_fast.analysis.inspection.stretches import Stretches
-from rpe_fast.columns import Names, find_columns
+from rpe_fast.columns import Columns, Names, find_columns
 from rpe_fast.io.frames import as_lazy, in_kind
 from rpe_fast.io.readers.interface import ReadOptions
 from rpe_fast.io.readers.source import open_source
@@ -29,6 +29,7 @@ def inspect(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     options: Options | None = None,
     **changes: Any,
 ) -> Any:
@@ -46,20 +47,22 @@ def inspect(
     """
     _, chosen = choose_options(preset, options, changes)
     if not isinstance(data, str | os.PathLike | list | tuple):
-        frame, names = as_lazy(data, (id, time, value))
-        return in_kind(_inspected(frame, names, time_format, chosen), data)
+        frame, (id, time, value) = as_lazy(data, (id, time, value))
+        columns = find_columns(frame, id, time, value, time_format=time_format, results=())
+        return in_kind(_inspected(frame, columns, chosen), data)
     reading = ReadOptions(
-        separator=separator, decimal=decimal, encoding=encoding, time_format=time_format
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        time_format=time_format,
+        sheet=sheet,
     )
     with open_source(data, reading) as opened:
-        return _inspected(opened.frame, (id, time, value), time_format, chosen)
+        columns = opened.find_columns(id, time, value, time_format=time_format, results=())
+        return _inspected(opened.frame, columns, chosen)
 
 
-def _inspected(
-    frame: pl.LazyFrame, names: tuple[Any, ...], time_format: str | None, options: Options
-) -> pl.DataFrame:
-    id, time, value = names
-    columns = find_columns(frame, id, time, value, time_format=time_format, results=())
+def _inspected(frame: pl.LazyFrame, columns: Columns, options: Options) -> pl.DataFrame:
     stretches = Stretches(frame, columns, options)
     rows = (profile(values, options) for values in stretches.latest(steps_wanted(options)))
     parts = [SCHEMA.to_frame()]
@@ -75,5 +78,5 @@ def _inspected(
         name = key.name
         while name in table or (name != key.name and name in columns.ids):
             name = "id_" + name
-        table.insert_column(place, key.gather(owners).cast(types[key.name]).alias(name))
+        table.insert_column(place, key.alias("").gather(owners).cast(types[key.name]).alias(name))
     return table

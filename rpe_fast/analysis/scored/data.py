@@ -21,11 +21,13 @@ from rpe_fast.analysis.scored.layout import (
 )
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
+from rpe_fast.columns.labels import label_text, series_key
 from rpe_fast.columns.values import numbers
 from rpe_fast.errors import InputError
 from rpe_fast.io.frames import as_lazy
 from rpe_fast.io.metadata import read_metadata
 from rpe_fast.io.readers.source import open_source
+from rpe_fast.io.writers.formulas import unquoted
 
 EVENT_COLUMNS = (
     *("start", "end", "peak_time", "peak_score"),
@@ -64,7 +66,7 @@ class Scored:
         self.keys = list(self.id_names) or ["id0"]
         schema = frame.collect_schema()
         self.column_names = schema.names()
-        ids = {f"id{i}": named(name) for i, name in enumerate(columns.ids)}
+        ids = {f"id{i}": series_key(frame, name) for i, name in enumerate(columns.ids)}
         picked = dict(ids) or {"id0": pl.lit(0, pl.Int32)}
         self.label_names = {
             f"label{i}": name for i, name in enumerate(label_columns(schema, columns))
@@ -115,7 +117,7 @@ def id_text(one: Any) -> str:
     if isinstance(one, bytes):
         return one.decode(errors="backslashreplace")
     if isinstance(one, str | list | dict | timedelta):
-        return str(one)
+        return label_text(one)
     return "null" if one is None else str(pl.Series([one]).cast(pl.String)[0])
 
 
@@ -204,6 +206,6 @@ def open_scored(
     with open_source(source) as opened:
         record = read_metadata(opened.paths[0]) if opened.paths else None
         saved = Columns.from_dict(record["columns"]) if record else None
-        frame = with_written_types(opened.frame, time) if opened.has_csv else opened.frame
+        frame = with_written_types(unquoted(opened.frame), time) if opened.has_csv else opened.frame
         columns = scored_columns(frame, os.fspath(source), saved, id, time, value, truth)
         yield Scored(frame, columns, record, opened.paths, threshold, truth)

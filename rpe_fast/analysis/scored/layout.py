@@ -67,13 +67,18 @@ def scored_columns(
         raise InputError(_never_scored(source, schema))
     outputs = {stem + result for stem in stems for result in (*RESULTS, "p_value")} | {truth}
     outputs |= {stem + end for stem in stems if _has_bands(schema, stem) for end in _BANDS}
-    # Scoring gives no role to a column whose name Polars takes for a pattern.
-    inputs = frame.select(name for name in schema if not (name in outputs or is_pattern(name)))
+    inputs = frame.select(named(name) for name in schema if name not in outputs)
     if not value:
         value = _scored_values(frame, stems, inputs.collect_schema())
     time_format = saved.time_format if saved and time == saved.time else None
     find = functools.partial(
-        find_columns, inputs, time=time, value=value, time_format=time_format, results=()
+        find_columns,
+        inputs,
+        time=time,
+        value=value,
+        time_format=time_format,
+        results=(),
+        was_scored=True,
     )
     return _with_stems(frame, _with_ids(inputs, find) if id is None else find(id), stems)
 

@@ -5,13 +5,15 @@ with a negative count. Reading the few fields here spares most runs the import o
 Thrift structures in the compact protocol, and the numbers in brackets are parquet.thrift's fields.
 """
 
+import contextlib
 import zlib
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 _INT96, _FIXED_LENGTH = 3, 7
 _BYTE_STREAM_SPLIT = 9
 _DICTIONARY_PAGE = 2
+_HEADER_BYTES = (256, 1 << 16, 16 << 20)
 _MALFORMED = (IndexError, KeyError, TypeError, AttributeError, RecursionError)
 
 
@@ -20,6 +22,7 @@ class Chunk(NamedTuple):
 
     start: int
     size: int
+    unpacked: int
     values: int
 
 
@@ -32,25 +35,28 @@ class Footer(NamedTuple):
     has_int96: bool
     has_split_bytes: bool
     """Whether a fixed-length column has the one encoding that Polars lacks for those."""
+    depth: int
 
 
 def parse_footer(data: bytes) -> Footer:
     """Raises ValueError where the footer is damaged."""
     try:
         file = _Thrift(data).struct()
-        total, groups = file[3], file.get(4, [])
+        total = file[3]
+        groups = file.get(4, [])
         rows = sum(group[3] for group in groups)
         columns = [column[3] for group in groups for column in group[1]]
         footer = Footer(
             total,
             rows,
             [
-                Chunk(min(c[9], c.get(11) or c[9]) or c[11], int(c[7]), int(c[5]))
+                Chunk(min(c[9], c.get(11) or c[9]) or c[11], int(c[7]), int(c[6]), int(c[5]))
                 for c in columns
                 if c[5]
             ],
             any(c[1] == _INT96 for c in columns),
             any(c[1] == _FIXED_LENGTH and _BYTE_STREAM_SPLIT in c[2] for c in columns),
+            _depth(file[2]),
         )
     except _MALFORMED:
         raise ValueError("its footer is malformed") from None
@@ -59,40 +65,73 @@ def parse_footer(data: bytes) -> Footer:
     return footer
 
 
-def has_sound_pages(data: bytes, footer: Footer) -> bool:
-    """Whether the pages of the file `data` match their counts and checksums."""
+def _depth(elements: list[dict[int, Any]]) -> int:
+    """How many groups lie around the deepest column of a schema, which is stored depth first."""
+    unread: list[int] = []
+    deepest = 0
+    for element in elements:
+        if unread:
+            unread[-1] -= 1
+        deepest = max(deepest, len(unread) - 1)
+        unread.append(element.get(5, 0))
+        while unread and unread[-1] <= 0:
+            unread.pop()
+    return deepest
+
+
+def has_sound_pages(stream: BinaryIO, footer: Footer) -> bool:
+    """Whether a file's pages match their counts, their sizes and any checksums."""
     try:
-        return all(_is_sound(data, chunk) for chunk in footer.chunks)
-    except _MALFORMED:
+        return all(_is_sound(stream, chunk) for chunk in footer.chunks)
+    except (*_MALFORMED, ValueError, OverflowError, OSError):
         return False
 
 
-def _is_sound(data: bytes, chunk: Chunk) -> bool:
-    reader, left = _Thrift(data, chunk.start), chunk.values
-    while left > 0 and reader.at < chunk.start + chunk.size:
-        header = reader.struct()
+def _is_sound(stream: BinaryIO, chunk: Chunk) -> bool:
+    at = chunk.start
+    left = chunk.values
+    while left > 0 and at < chunk.start + chunk.size:
+        header, at = _page_header(stream, at)
+        unpacked, size = header[2], header[3]
         count = (header.get(5) or header.get(7) or header.get(8) or {1: 0})[1]
-        if min(count, header[2], header[3]) < 0:
+        if min(count, unpacked, size) < 0 or size > chunk.size or unpacked > chunk.unpacked:
             return False
-        page = reader.take(header[3])
-        if 4 in header and zlib.crc32(page) != header[4] % 2**32:
+        if header[1] != _DICTIONARY_PAGE:
+            left -= count
+        elif count > 8 * unpacked:
             return False
-        left -= 0 if header[1] == _DICTIONARY_PAGE else count
+        if 4 in header:
+            stream.seek(at)
+            if zlib.crc32(stream.read(size)) != header[4] % 2**32:
+                return False
+        at += size
     return left == 0
+
+
+def _page_header(stream: BinaryIO, at: int) -> tuple[dict[int, Any], int]:
+    """The header at a position, and where it ends. Long statistics make a few of them long."""
+    for size in _HEADER_BYTES:
+        stream.seek(at)
+        reader = _Thrift(stream.read(size))
+        with contextlib.suppress(IndexError):
+            return reader.struct(), at + reader.at
+    raise IndexError
 
 
 class _Thrift:
     """Reads structures as dictionaries from a field's number to its value."""
 
-    def __init__(self, data: bytes, at: int = 0) -> None:
-        self.data, self.at = data, at
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.at = 0
 
     def take(self, count: int) -> bytes:
         self.at += count
         return self.data[self.at - count : self.at]
 
     def struct(self) -> dict[int, Any]:
-        fields, number = {}, 0
+        fields = {}
+        number = 0
         while head := self._byte():
             number = number + (head >> 4) if head >> 4 else self._value(_I16)
             kind = head & 15

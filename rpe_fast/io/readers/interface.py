@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from rpe_fast.columns import Names
+from rpe_fast.columns import Columns, Names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,9 @@ class ReadOptions:
     time_format: str | None = None
     id: Names = None
     """Columns that keep their spelling, though it looks like a number."""
+    sheet: str | None = None
+    earlier: Columns | None = None
+    """How an earlier run, which this one carries on, read its input."""
 
 
 class Context(NamedTuple):
@@ -49,6 +52,28 @@ class Reading:
     """Whether the columns' types were inferred from text."""
     date_orders: dict[str, str] = field(default_factory=dict)
     """The order of day, month and year in which each column was read, if it needed one."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit that each column of text such as `604 ms` was read in."""
+    labels: list[str] | None = None
+    """The id columns, where the format says which they are. A row may lack any of them."""
+    time: str | None = None
+    values: list[str] | None = None
+    """The time and the value columns, where the format says which they are."""
+    counters: list[str] = field(default_factory=list)
+    """The metrics that the format declares as counters."""
+
+    def extend(self, other: "Reading") -> None:
+        """Take in what another reader found."""
+        self.parts += other.parts
+        self.from_text |= other.from_text
+        self.date_orders |= other.date_orders
+        self.units |= other.units
+        self.time = self.time or other.time
+        self.counters += other.counters
+        if other.labels is not None:
+            self.labels = list(dict.fromkeys((self.labels or []) + other.labels))
+        if other.values is not None:
+            self.values = list(dict.fromkeys((self.values or []) + other.values))
 
 
 Files = dict[Path, Path]

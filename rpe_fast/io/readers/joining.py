@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from rpe_fast.columns import listed
+from rpe_fast.columns import listed, named
 from rpe_fast.columns.values import is_text
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import parquet
@@ -16,6 +16,7 @@ from rpe_fast.support.terminal import plain
 _PATH = "rpe-fast path"
 # Polars takes quadratic time over many scans, and a scan looks each file up among its own.
 _SCAN_FILES = 256
+_FINEST_FIRST = ("ns", "us", "ms", None)
 _log = logging.getLogger("rpe_fast")
 
 
@@ -51,6 +52,7 @@ def joined(frames: list[pl.LazyFrame], names: list[str]) -> pl.LazyFrame:
     schemas = [frame.collect_schema() for frame in frames]
     if all(schema == schemas[0] for schema in schemas):
         return pl.concat(frames)
+    frames = list(frames)
     first: dict[str, tuple[pl.DataType, str]] = {}
     for schema, name in zip(schemas, names, strict=True):
         for column, dtype in schema.items():
@@ -65,7 +67,43 @@ def joined(frames: list[pl.LazyFrame], names: list[str]) -> pl.LazyFrame:
         if lacking := [column for column in first if column not in schema]:
             _log.warning(plain(f"{name} has no {listed(lacking)}: its rows are null there"))
             break
+    for column in first:
+        having = [at for at, schema in enumerate(schemas) if schema.get(column, pl.Null) != pl.Null]
+        if len({schemas[at][column] for at in having}) > 1:
+            dtype = _common_type(
+                column, [frames[at] for at in having], [names[at] for at in having]
+            )
+            for at in having:
+                frames[at] = frames[at].with_columns(named(column).cast(dtype))
     return pl.concat(frames, how="diagonal_relaxed")
+
+
+def _common_type(column: str, frames: list[pl.LazyFrame], names: list[str]) -> pl.DataType:
+    """A type that holds every value of a column whose type differs between frames."""
+    own = [frame.select(named(column).alias("cell")) for frame in frames]
+    dtypes = [frame.collect_schema()["cell"] for frame in own]
+    usual = pl.concat((pl.LazyFrame(schema={"cell": t}) for t in dtypes), how="vertical_relaxed")
+    choices = list(dict.fromkeys([usual.collect_schema()["cell"], *dtypes]))
+    if is_text(choices[0]):
+        return pl.String()
+    if choices[0].is_temporal():
+        choices.sort(key=lambda dtype: _FINEST_FIRST.index(getattr(dtype, "time_unit", None)))
+
+    def survives(frame: pl.LazyFrame, dtype: pl.DataType, choice: pl.DataType) -> bool:
+        if dtype == choice:
+            return True
+        back = pl.col("cell").cast(choice, strict=False).cast(dtype, strict=False)
+        same = back.eq_missing(pl.col("cell")).all()
+        return bool(frame.select(same).collect(engine="streaming").item())
+
+    for choice in choices:
+        if all(survives(frame, dtype, choice) for frame, dtype in zip(own, dtypes, strict=True)):
+            return choice
+    other = next(at for at, dtype in enumerate(dtypes) if dtype != dtypes[0])
+    raise InputError(
+        f"column {column!r} is {dtypes[0]} in {names[0]} but {dtypes[other]} in {names[other]}, "
+        "and neither type holds all its values: write them with one type, or score them separately"
+    )
 
 
 def _family(dtype: pl.DataType) -> object:

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from rpe_fast.columns import check_width, named
+from rpe_fast.columns.roles import MAX_DEPTH, too_deep
 from rpe_fast.errors import InputError
 from rpe_fast.io.interop import type_for_polars
 from rpe_fast.io.readers.footer import Footer, has_sound_pages, parse_footer
@@ -15,7 +16,6 @@ from rpe_fast.io.readers.interface import Context, Files, Part, Reading
 READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _BATCH_BYTES = 32 << 20
 _PROBED_FILES = 8
-_PROBE_BYTES = 4 << 20
 _PROBE_CELLS = 1 << 18
 _YEARS_1_TO_9999 = (-62_135_683_200 * 10**6, 253_402_387_200 * 10**6)
 
@@ -45,12 +45,15 @@ def _readable(
 ) -> tuple[Path, pl.Schema]:
     """A file with the rows of `path` that Polars reads rightly, and its schema.
 
-    That is `path` itself unless it must be rewritten. `probe` tries a small file's pages too.
+    That is `path` itself unless it must be rewritten. `probe` tries reading a small file too.
     Messages call the file `name`.
     """
     footer = _footer(name, path)
-    if probe and not rewrite and path.stat().st_size <= _PROBE_BYTES:
-        rewrite = not has_sound_pages(path.read_bytes(), footer)
+    if footer.depth > MAX_DEPTH:
+        raise too_deep(f"a column of {name}")
+    if not rewrite:
+        with path.open("rb", buffering=0) as stream:
+            rewrite = not has_sound_pages(stream, footer)
     # Some writers leave the total unset, and Polars would believe them.
     if not (rewrite or footer.has_split_bytes or footer.total != footer.rows):
         try:

@@ -16,6 +16,15 @@ from rpe_fast.support.terminal import plain
 
 PARQUET_NAME = re.compile(r".*\.(parquet|parq|pqt?)(\.(gzip|gz|snappy|zstd?|lz4))?", re.I | re.S)
 CSV_NAME = re.compile(r".*\.(csv|tsv|tab|psv)(\.(gz|bz2|xz|zst|zip))?", re.I | re.S)
+_PACKED = r"(\.(gz|bz2|xz|zst|zip))?"
+# A folder is read as the first of these kinds that it holds.
+_OTHER_NAMES = (
+    CSV_NAME,
+    re.compile(r".*\.(arrows?|feather|ipc)", re.I | re.S),
+    re.compile(rf".*\.(jsonl?|ndjson){_PACKED}", re.I | re.S),
+    re.compile(rf".*\.(prom|om|openmetrics){_PACKED}", re.I | re.S),
+    re.compile(r".*\.xls[xm]", re.I | re.S),
+)
 _WILDCARD = re.compile(r"[*?\[]")
 _NO_PARTITION = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
 _log = logging.getLogger("rpe_fast")
@@ -40,13 +49,37 @@ def find_files(names: Sequence[str]) -> list[File]:
             folders = (part.partition("=") for part in path.relative_to(root).parts[:-1])
             partition = {unquote(key): unquote(text) for key, sign, text in folders if key and sign}
             files.setdefault(os.path.realpath(path), File(path, partition))
+    data = (file.path for file in files.values() if PARQUET_NAME.fullmatch(file.path.name))
+    for folder in {above for own in {path.parent for path in data} for above in _and_above(own)}:
+        _check_is_no_table(folder)
     return list(files.values())
+
+
+def _and_above(folder: Path) -> list[Path]:
+    folder = Path(os.path.realpath(folder))
+    return [folder, *folder.parents]
+
+
+def _check_is_no_table(folder: Path) -> None:
+    """Refuse to read a table's files directly, as they include the rows that it has deleted."""
+    if os.path.isdir(folder / "_delta_log"):
+        raise InputError(
+            f"{folder} is a Delta table, whose files include deleted rows: name that folder itself"
+        )
+    is_iceberg = os.path.isdir(folder / "metadata") and any(folder.glob("metadata/*.metadata.json"))
+    if is_iceberg or os.path.isdir(folder / ".hoodie"):
+        raise InputError(
+            f"{folder} is an Iceberg or Hudi table, whose files include deleted rows: "
+            "read it with Polars or Spark and pass the frame to rpe_fast.score, or export it"
+        )
 
 
 def _expand(name: str) -> Iterator[tuple[Path, Path]]:
     """Each file of one input, with the folder below which partitions count."""
     path = Path(os.path.expanduser(name))
-    if name and os.path.isdir(path):
+    if name and os.path.isdir(path / "_delta_log"):
+        yield path, path.parent
+    elif name and os.path.isdir(path):
         yield from ((file, path) for file in _data_files(path, _walk(path)))
     elif name and os.path.exists(path):
         yield path, path.parent
@@ -73,17 +106,13 @@ def _is_hidden(name: str) -> bool:
 
 
 def _walk(folder: Path) -> list[Path]:
-    if (folder / "_delta_log").is_dir() or any(folder.glob("metadata/*.metadata.json")):
-        raise InputError(
-            f"{folder} is a Delta or Iceberg table, whose files include deleted rows: "
-            "read it with Polars and pass the frame to rpe_fast.score, or export it to Parquet"
-        )
     files: list[Path] = []
     pending, seen = [folder], set()
     while pending:
         current = pending.pop()
         if (real := os.path.realpath(current)) not in seen:
             seen.add(real)
+            _check_is_no_table(current)
             for entry in current.iterdir():
                 if not _is_hidden(entry.name):
                     (pending if entry.is_dir() else files).append(entry)
@@ -91,11 +120,14 @@ def _walk(folder: Path) -> list[Path]:
 
 
 def _data_files(source: Path, files: list[Path]) -> list[Path]:
-    """The Parquet files among `files`, or else the CSV files."""
+    """The Parquet files among `files`, or else those of the first other kind."""
     parquet = [file for file in files if PARQUET_NAME.fullmatch(file.name) or _is_parquet(file)]
-    tables = [file for file in files if CSV_NAME.fullmatch(file.name)]
+    kinds = ([file for file in files if kind.fullmatch(file.name)] for kind in _OTHER_NAMES)
+    tables = next(filter(None, kinds), [])
     if not parquet and not tables:
-        raise InputError(f"{source} holds no Parquet or CSV files: name the files to read")
+        raise InputError(
+            f"{source} holds no Parquet or CSV files, nor others that are read: name the files"
+        )
     if left := sorted(set(files) - set(parquet or tables)):
         _log.warning(
             plain(f"{source}: left out {len(left):,} files of another kind, such as {left[0]}")

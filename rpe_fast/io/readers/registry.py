@@ -4,8 +4,12 @@ A reader is a module with a function `read(files: Files, context: Context) -> Re
 the files of its format at once, and is imported only when there is one.
 """
 
+import functools
 import importlib
+import importlib.util
+import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,15 +17,49 @@ from rpe_fast.errors import InputError
 from rpe_fast.io.readers.interface import Context, Files, Reading
 from rpe_fast.io.readers.paths import CSV_NAME, PARQUET_NAME
 
-_START_BYTES = 8
+# Up to ten lines of titles may come before the first line that shows a format.
+_TITLES = r"\A(?:.*\n){0,10}?[ \t]*"
+JSON_START = _TITLES + r'(?P<start>\{\s*["}]|\[\s*(?:\{\s*["}]|\]\s*\Z))'
+_SERIES_JSON = (
+    r'"resultType"\s*:|"status"\s*:\s*"error"\s*,\s*"errorType"|^\{\s*"(values|timestamps)"\s*:\s*\['
+    r'|"metric"\s*:\s*\{(?:[^"}]|"(?:[^"\\]|\\.)*+")*+\}\s*,\s*"(values?|timestamps|histograms?)"\s*:\s*\['
+)
+_EXPOSITION = (
+    r'(?m)^[ \t]*(?:# (?:TYPE \S+ [a-z]+|EOF)[ \t]*$|[\w:]*\{\s*(?:\w+\s*=\s*)?".*\}[ \t]+[-+\dNI])'
+    r"|\A(?:[a-zA-Z_:][\w:.-]* (?!\d{10}\b|\d{13}\b)[-+.\w]+ \d{10}(?:\d{3}|\.\d+)?\n)+.*\Z"
+)
+_INFLUX = _TITLES + (
+    r'"?(?:#datatype[ ,;\t"]|#group"?[,;\t] ?"?(?i:true|false)'
+    r'|"?[,;\t] ?"?result"?[,;\t] ?"?table\b)'
+)
 
 
-class Sample(NamedTuple):
-    """An input's name, the file with its content, and its first bytes."""
+@dataclass
+class Sample:
+    """An input's name, the file or folder with its content, and how that starts."""
 
     name: Path
     path: Path
-    start: bytes
+    encoding: str | None
+
+    @functools.cached_property
+    def start(self) -> bytes:
+        """The first few bytes."""
+        with self.path.open("rb") as stream:
+            if start := stream.read(8):
+                return start
+        raise InputError(f"{self.name} is empty (0 bytes): write or copy it again")
+
+    @functools.cached_property
+    def text(self) -> str:
+        """The first lines, unpacked and decoded. Refuses the formats that no reader takes."""
+        from rpe_fast.io.readers.text import first_text
+
+        return first_text(self.name, self.path, self.encoding)
+
+    def shows(self, *patterns: str) -> bool:
+        """Whether the first lines match all of these patterns."""
+        return all(re.search(pattern, self.text) for pattern in patterns)
 
 
 class Reader(NamedTuple):
@@ -29,9 +67,16 @@ class Reader(NamedTuple):
 
     module: str
     recognises: Callable[[Sample], bool]
+    needs: tuple[str, str] | None = None
+    """A library that it imports, and the extra that installs it."""
 
     def read(self, files: Files, context: Context) -> Reading:
         """Parquet parts for `files`."""
+        if self.needs and importlib.util.find_spec(self.needs[0]) is None:
+            raise InputError(
+                f"reading {next(iter(files))} needs the {self.needs[1]} extra: "
+                f"pip install 'rpe-fast[{self.needs[1]}]'"
+            )
         module = importlib.import_module(f"{__package__}.{self.module}")
         reading: Reading = module.read(files, context)
         return reading
@@ -51,16 +96,28 @@ def _is_parquet(sample: Sample) -> bool:
     return found
 
 
+def _is_workbook(sample: Sample) -> bool:
+    if not sample.start.startswith(b"PK\x03\x04"):
+        return False
+    from rpe_fast.io.readers.text import archive_members
+
+    return "xl/workbook.xml" in archive_members(sample.name, sample.path)
+
+
 READERS = (
+    Reader("delta", lambda sample: sample.path.is_dir(), needs=("deltalake", "delta")),
     Reader("parquet", _is_parquet),
+    Reader("arrow", lambda sample: sample.start.startswith((b"ARROW1", b"\xff\xff\xff\xff"))),
+    Reader("excel", _is_workbook, needs=("fastexcel", "excel")),
+    Reader("monitoring.range_json", lambda sample: sample.shows(JSON_START, _SERIES_JSON)),
+    Reader("monitoring.exposition", lambda sample: sample.shows(_EXPOSITION)),
+    Reader("json_rows", lambda sample: sample.shows(JSON_START)),
+    Reader("monitoring.influx", lambda sample: sample.shows(_INFLUX)),
     Reader("csv.convert", lambda sample: True),
 )
 
 
-def reader_for(name: Path, path: Path) -> Reader:
+def reader_for(name: Path, path: Path, encoding: str | None) -> Reader:
     """The first reader that recognises the content of `path`, which messages call `name`."""
-    with path.open("rb") as stream:
-        sample = Sample(name, path, stream.read(_START_BYTES))
-    if not sample.start:
-        raise InputError(f"{name} is empty (0 bytes): write or copy it again")
+    sample = Sample(name, path, encoding)
     return next(reader for reader in READERS if reader.recognises(sample))

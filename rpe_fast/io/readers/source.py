@@ -8,16 +8,19 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import polars as pl
 
+from rpe_fast.columns import Columns, Names, find_columns
+from rpe_fast.columns.names import as_list, is_usual_name
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import parquet
-from rpe_fast.io.readers.interface import Context, Files, Part, ReadOptions
+from rpe_fast.io.readers.interface import Context, Files, Reading, ReadOptions
 from rpe_fast.io.readers.joining import joined, scan_parts
 from rpe_fast.io.readers.paths import File, find_files, partition_columns
 from rpe_fast.io.readers.registry import Reader, reader_for
@@ -34,19 +37,68 @@ class Source:
     """Plain scans of Parquet files, the input's own or temporary ones, which live until `close`."""
     paths: list[Path]
     """The local input files, in the order of the frame's rows."""
-    has_csv: bool
-    """Whether the columns' types were found from text."""
-    date_orders: dict[str, str]
-    """The order of day, month and year in which each CSV column was read, if it needed one."""
+    reading: Reading
+    """What the readers learned about the columns."""
 
     def __init__(self, scratch: Path | None) -> None:
         self.paths = []
-        self.has_csv = False
-        self.date_orders = {}
+        self.reading = Reading([])
+        self._earlier: Columns | None = None
         self._scratch = scratch
         self._folder: Path | None = None
         self._numbers = itertools.count()
         self._scans: list[tuple[str, Callable[[], pl.LazyFrame]]] = []
+
+    @property
+    def has_csv(self) -> bool:
+        """Whether the columns' types were inferred from text."""
+        return self.reading.from_text
+
+    @property
+    def date_orders(self) -> dict[str, str]:
+        """The order of day, month and year in which each column was read, if it needed one."""
+        return self.reading.date_orders
+
+    def find_columns(
+        self, id: Names, time: str | None, value: Names, *more: Any, **keywords: Any
+    ) -> Columns:
+        """`find_columns` on the frame, with what the format says in place of what is not named.
+
+        Where an earlier run took its ids from the labels, this one takes its new labels too.
+        """
+        labels = self.reading.labels
+        earlier = self._earlier
+        follows = False
+        if earlier is not None and earlier.ids_are_labels:
+            follows = id is None or as_list(id) == list(earlier.ids)
+        if follows and labels is not None:
+            id = None
+        by_labels = id is None and labels is not None
+        if by_labels:
+            taken = {time, *as_list(value)}
+            id = [label for label in labels or () if label not in taken]
+        if time is None:
+            time = self.reading.time
+        if value is None:
+            value = self.reading.values
+        found = find_columns(self.frame, id, time, value, *more, **keywords)
+        is_epoch = found.time is not None and found.time_format in ("s", "ms", "us", "ns")
+        if (
+            earlier
+            and not earlier.time
+            and not time
+            and is_epoch
+            and not is_usual_name(found.time or "")
+        ):
+            # An earlier release did not find such a column, and its state counts rows.
+            found = find_columns(self.frame, id, "", value, *more, **keywords)
+        units = {**(earlier.units if earlier else {}), **self.reading.units}
+        return replace(
+            found,
+            units={name: units[name] for name in found.values if name in units},
+            ids_are_labels=by_labels or follows,
+            counters=tuple(self.reading.counters),
+        )
 
     def close(self) -> None:
         """Remove any temporary files."""
@@ -91,13 +143,12 @@ class Source:
         by_reader: dict[Reader, Files] = {}
         for path in self.paths:
             local = self._seekable(path)
-            by_reader.setdefault(reader_for(path, local), {})[path] = local
-        parts: list[Part] = []
+            by_reader.setdefault(reader_for(path, local, context.options.encoding), {})[path] = (
+                local
+            )
         for reader, own in by_reader.items():
-            reading = reader.read(own, context)
-            parts += reading.parts
-            self.has_csv |= reading.from_text
-            self.date_orders |= reading.date_orders
+            self.reading.extend(reader.read(own, context))
+        parts = self.reading.parts
         position = {path: at for at, path in enumerate(self.paths)}
         parts.sort(key=lambda part: position[part.origin])
         self._scans = [(str(p.origin), functools.partial(parquet.scan, [p.path])) for p in parts]
@@ -105,10 +156,19 @@ class Source:
             parts, partition_columns([files[position[p.origin]] for p in parts])
         )
 
+    def _follow(self, earlier: Columns) -> None:
+        """Give the frame, as nulls, the labels that only an earlier run had."""
+        self._earlier = earlier
+        if earlier.ids_are_labels and self.reading.labels is not None:
+            schema = self.frame.collect_schema()
+            absent = (name for name in earlier.ids if name not in schema)
+            self.frame = self.frame.with_columns(pl.lit(None, pl.String).alias(n) for n in absent)
+            self.reading.labels = list(dict.fromkeys([*earlier.ids, *self.reading.labels]))
+
     def _seekable(self, path: Path) -> Path:
         """`path`, or a copy where it is a pipe or has a name that Polars cannot take."""
         is_text = str(path.absolute()).encode(errors="replace").decode() == str(path.absolute())
-        if path.is_file() and is_text:
+        if path.is_dir() or (path.is_file() and is_text):
             return path
         if not (path.is_file() or path.is_fifo()):
             raise InputError(f"{path} is not a file, a folder or a pipe")
@@ -125,7 +185,7 @@ def open_source(
     needs_pyarrow: Callable[[Path], bool] | None = None,
     select: Callable[[list[File]], list[File]] | None = None,
 ) -> Source:
-    """Open Parquet or CSV files as one data set.
+    """Open files of any format that is read, as one data set.
 
     Temporary files go in `scratch`. A Parquet file that `needs_pyarrow` is first rewritten in
     small row groups. `select` picks the files to open among those that were found.
@@ -142,6 +202,8 @@ def open_source(
             context = Context(options or ReadOptions(), source._temporary, needs_pyarrow)
             files = find_files(names)
             source._open_files(select(files) if select else files, context)
+        if options is not None and options.earlier is not None:
+            source._follow(options.earlier)
     except BaseException as error:
         source.close()
         if isinstance(error, OSError) and error.filename and error.errno in _INPUT_FAULTS:

@@ -6,17 +6,34 @@ import polars as pl
 
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.parquet import READ_ERRORS, without_secrets
-from rpe_fast.io.readers.paths import CSV_NAME
+from rpe_fast.io.readers.paths import CSV_NAME, PARQUET_NAME
 
 
 def scan_url(url: str) -> pl.LazyFrame:
     """One object, a glob, or every object under a prefix."""
+    if not url.startswith("http"):
+        _check_is_no_table(url)
     if url.startswith("http") or re.search(r"[/*]$|\.\w+$", url):
         return _scan(url)
     try:
         return _scan(url + "/")
     except InputError:
         return _scan(url)
+
+
+def _check_is_no_table(url: str) -> None:
+    """Refuse a prefix or a glob within a Delta table, whose files include deleted rows."""
+    if "*" not in url and PARQUET_NAME.fullmatch(url):
+        return
+    root = re.sub(r"/[^/]*[*=].*", "", url).rstrip("/")
+    try:
+        pl.scan_ndjson(f"{root}/_delta_log/*.json", infer_schema_length=1).collect_schema()
+    except READ_ERRORS:
+        return
+    raise InputError(
+        f"{without_secrets(root)} is a Delta table, whose files include deleted rows: read it "
+        "with polars.scan_delta and pass the frame to rpe_fast.score"
+    )
 
 
 def _scan(url: str) -> pl.LazyFrame:

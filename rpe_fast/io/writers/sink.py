@@ -15,6 +15,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from rpe_fast.io.writers.formats import Csv
+from rpe_fast.io.writers.formulas import Quoter
 from rpe_fast.support.memory import size_of
 
 _ROW_GROUP_ROWS = 1 << 17
@@ -33,13 +34,15 @@ class Sink:
     metadata: dict[str, str]
     group_bytes: int
     csv: Csv | None = None
+    raw_text: bool = False
 
     @contextlib.contextmanager
     def open(self) -> Iterator[Callable[[pl.DataFrame, pl.DataFrame], None]]:
         """Give a function that appends rows and their results. Call it at least once."""
         writer = _Writer(self)
+        shaped = Quoter() if self.csv and not self.raw_text else lambda frame: frame
         try:
-            yield lambda rows, results: writer.append(rows.hstack(results))
+            yield lambda rows, results: writer.append(shaped(rows.hstack(results)))
         finally:
             writer.finish()
         writer.check()

@@ -6,17 +6,17 @@ would fit, and another gives them those types. Only a block of rows is in memory
 
 import itertools
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
 
 from rpe_fast.columns import dates
-from rpe_fast.columns.discovery import is_id_name
+from rpe_fast.columns.names import is_id_name
 from rpe_fast.io.readers.csv.evidence import Evidence, conversions, split_time
 from rpe_fast.io.readers.csv.hints import checked
 from rpe_fast.io.readers.csv.sheets import Sheet, SheetReader
-from rpe_fast.io.readers.interface import Context, Files, Part, Reading
+from rpe_fast.io.readers.interface import Context, Files, Part, Reading, ReadOptions
 from rpe_fast.support.terminal import plain
 
 _JOINED_TIME = "timestamp"
@@ -25,8 +25,11 @@ _BUNDLE_CELLS = 1 << 20
 _log = logging.getLogger("rpe_fast")
 
 
-def read(files: Files, context: Context) -> Reading:
-    """Parquet parts for CSV files, whose columns get their types from all of the files."""
+def read(files: Files, context: Context, texts: Container[str] = ()) -> Reading:
+    """Parquet parts for CSV files, whose columns get their types from all of the files.
+
+    The columns `texts` stay text.
+    """
     options = checked(context.options)
     reader = SheetReader(context.temporary, options)
     sheets = {name: reader.read(name, path) for name, path in files.items()}
@@ -36,14 +39,13 @@ def read(files: Files, context: Context) -> Reading:
         _log.warning(f"and {len(reader.notes) - _MOST_NOTES:,} more such notes")
 
     bundles = list(_bundles(itertools.chain.from_iterable(sheets.values())))
-    seen = {
-        name: Evidence(is_id_name(name, options.id), options.time_format) for name in reader.names
-    }
+    seen = {name: _evidence(name, options) for name in reader.names}
     for bundle in bundles:
         for name, text in _columns(bundle).items():
             seen[name].see(text)
     split = None if _JOINED_TIME in map(str.casefold, seen) else split_time(seen)
     typed = conversions(seen, str(next(iter(files))), reader.separator, options.decimal)
+    typed = {name: conversion for name, conversion in typed.items() if name not in texts}
     unused = {name for name in reader.unnamed if not seen[name].filled}
 
     schemas: dict[Path, pl.Schema] = {}
@@ -56,7 +58,7 @@ def read(files: Files, context: Context) -> Reading:
         if split and set(split) <= set(columns):
             day, clock = (columns[name].cast(pl.String) for name in split)
             columns[_JOINED_TIME] = dates.parse_dates(day + " " + clock)
-        frame = pl.DataFrame(columns)
+        frame = pl.DataFrame([column.alias(name) for name, column in columns.items()])
         start = 0
         for sheet in bundle:
             frame.slice(start, sheet.height).write_parquet(sheet.path, compression="lz4")
@@ -66,7 +68,16 @@ def read(files: Files, context: Context) -> Reading:
     if split and split[0] in orders:
         orders[_JOINED_TIME] = orders[split[0]]
     parts = [Part(s.path, schemas[s.path], name) for name, own in sheets.items() for s in own]
-    return Reading(parts, from_text=True, date_orders=orders)
+    units = {name: seen[name].numerals.unit for name in typed if seen[name].numerals.units}
+    known = {name: unit for name, unit in units.items() if unit is not None}
+    return Reading(parts, from_text=True, date_orders=orders, units=known)
+
+
+def _evidence(name: str, options: ReadOptions) -> Evidence:
+    # Windows' performance monitor puts the month first in every locale.
+    order = options.time_format or (dates.MONTH_FIRST if name.startswith("(PDH-") else None)
+    unit = options.earlier.units.get(name) if options.earlier else None
+    return Evidence(is_id_name(name, options.id), order, unit)
 
 
 def _bundles(sheets: Iterable[Sheet]) -> Iterator[list[Sheet]]:

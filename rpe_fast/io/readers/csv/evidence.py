@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from rpe_fast.columns import dates, orders
+from rpe_fast.columns import dates, orders, yearless
 from rpe_fast.columns.values import trimmed
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.csv.numerals import Numerals
@@ -29,9 +29,10 @@ def _present(text: pl.Series) -> pl.Series:
 class Evidence:
     """The types that all the cells of a column so far would fit."""
 
-    def __init__(self, is_id: bool, time_format: str | None) -> None:
-        self.is_id, self.filled = is_id, False
-        self.numerals = Numerals()
+    def __init__(self, is_id: bool, time_format: str | None, unit: str | None = None) -> None:
+        self.is_id = is_id
+        self.filled = False
+        self.numerals = Numerals(earlier_unit=unit)
         self.boolean = self.time_of_day = not is_id
         given = time_format in dates.ORDERS or "%" in (time_format or "")
         self.formats: list[str | None] = [time_format] if given else [None, *dates.ORDERS]
@@ -60,6 +61,8 @@ class Evidence:
             self.clocks.update(text.unique().head(2))
         if self.numerals.marks or not text.head(100).str.contains(r"\d\d").all():
             self.formats.clear()
+        if self.formats and yearless.lacks_year(text.head(1000), self.formats[0]):
+            self.formats.clear()  # The year is chosen once the time column is known.
         if self.formats and len(text) > 1000:
             self._see_dates(text.head(1))
         if self.formats:
@@ -129,6 +132,8 @@ def conversions(
     columns: Mapping[str, Evidence], source: str, separator: str, decimal: str | None
 ) -> dict[str, Conversion]:
     """How to convert each column that is not text."""
+    for column in columns.values():
+        column.numerals.drop_if_labels()
     shown = {name: column.numerals.shown_mark() for name, column in columns.items()}
     elsewhere = {mark for mark in shown.values() if mark}
     found = {}

@@ -4,13 +4,13 @@ import itertools
 import re
 from typing import Any, NamedTuple
 
-from rpe_fast.columns.discovery import is_usual_name
+from rpe_fast.columns.names import is_usual_name
 from rpe_fast.columns.values import NULL_WORDS
 
 # A number or a date in any spelling, as opposed to a name.
 _DATUM = re.compile(
     r"[-+−($€£¥' ]*[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?\s?[%$€£¥)]?|[-+]?(inf|infinity)|true|false"
-    r"|[-+]?[\d.,]+ [a-z°µ/]{1,5}",
+    r"|[-+]?[\d.,]+ [a-z°µ/]{1,5}|[-+]?[\d.,]+[kmbt]? \w+/\w+",
     re.I,
 )
 _DATE = re.compile(
@@ -35,10 +35,11 @@ class Row(NamedTuple):
 def is_measured(cells: tuple[str, ...]) -> bool:
     """Whether a column holds mostly numbers or dates."""
     given = list(itertools.islice((cell for cell in cells if cell.lower() not in _NULLS), 20))
-    return bool(given) and 2 * sum(map(_is_datum, given)) >= len(given)
+    return bool(given) and 2 * sum(map(is_datum, given)) >= len(given)
 
 
-def _is_datum(cell: str) -> bool:
+def is_datum(cell: str) -> bool:
+    """Whether a cell is a number or a date, in any spelling."""
     looks_so = len(cell) < 80 and (_DATUM.fullmatch(cell) or _DATE.match(cell))
     return bool(looks_so) and not _ADDRESS.fullmatch(cell)
 
@@ -56,7 +57,7 @@ def find_header(rows: list[Row], width: int, measured: list[int]) -> tuple[Row |
         ]
         for row in rows
     ]
-    words = [sum(not _is_datum(cell) for cell in cells) for cells in given]
+    words = [sum(not is_datum(cell) for cell in cells) for cells in given]
     is_data = [
         2 * len(row.cells) > width and bool(cells) and not count
         for row, cells, count in zip(rows, given, words, strict=True)
@@ -118,4 +119,4 @@ def _is_legend(cells: list[str], data: list[str], words: int) -> bool:
     if any(cell and cell == other for cell, other in zip(cells, data, strict=False)):
         return False
     units = _are_units(cells) and (not cells[0] or not cells[-1].isalpha())
-    return (words > 1 or (words == 1 and units)) and not any(map(_is_datum, cells))
+    return (words > 1 or (words == 1 and units)) and not any(map(is_datum, cells))

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from rpe_fast.columns.times import check_format
 from rpe_fast.errors import InputError
-from rpe_fast.io.readers.csv.encodings import check_encoding
 from rpe_fast.io.readers.csv.layout import checked_separator
 from rpe_fast.io.readers.csv.numerals import MARKS
+from rpe_fast.io.readers.encodings import check_encoding
 from rpe_fast.io.readers.interface import ReadOptions
 
 

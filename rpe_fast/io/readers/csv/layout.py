@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rpe_fast.columns import check_width, listed
-from rpe_fast.columns.discovery import is_usual_name
+from rpe_fast.columns.names import is_usual_name
 from rpe_fast.columns.roles import MAX_COLUMNS
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.csv.heading import Row, find_header, is_measured

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from rpe_fast.columns.units import UNIT, ratio
 from rpe_fast.columns.values import TYPOGRAPHIC
 
 MARKS = (".", ",")
-_UNIT = r"[%$€£¥]|\s[A-Za-z°µ/]{1,5}$"
+_FEW_CELLS = 12
 _SPACES = r"[\s\u00a0\u202f\u2009'’]"
 _NOT_FINITE = r"(?i)^[-+]?(?:nan|inf|infinity)$"
 
@@ -27,8 +28,12 @@ def _bare(text: pl.Series) -> pl.Series:
     """Without the unit, and with the sign in front."""
     if not text.str.contains("[^-+0-9.,]").any():
         return text
-    text = text.str.replace(_UNIT, "").str.strip_chars().str.replace_many(TYPOGRAPHIC)
+    text = text.str.replace(UNIT, "").str.strip_chars().str.replace_many(TYPOGRAPHIC)
     return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace("∞", "inf", literal=True)
+
+
+def _units(text: pl.Series) -> pl.Series:
+    return text.str.extract(UNIT, 0).str.strip_chars().fill_null("")
 
 
 @dataclass
@@ -43,7 +48,13 @@ class Numerals:
     """Whether every cell is a plain integer."""
     doubtful: str | None = None
     """A cell such as 1,234, which is a number under both marks but not the same one."""
-    units: set[str] = field(default_factory=set)
+    units: dict[str, None] = field(default_factory=dict)
+    """The units of the cells, in order of appearance."""
+    earlier_unit: str | None = None
+    """The unit that an earlier run read this column in."""
+    _has_bare: bool = False
+    _cells: set[str] = field(default_factory=set)
+    _count: int = 0
     _hundreds: bool = False
     _padded: bool = False
 
@@ -53,6 +64,7 @@ class Numerals:
             return
         if self.plain and text.cast(pl.Float64, strict=False).has_nulls():
             self.plain = False
+        self._see_units(text)
         self.whole = self.whole and self.plain and not text.cast(pl.Int64, strict=False).has_nulls()
         # Leading zeros make a code, and a float would lose the last digits of a long one.
         if (
@@ -72,13 +84,43 @@ class Numerals:
             if len(marked) and self.doubtful is None:
                 self.doubtful = marked[0]
 
+    def _see_units(self, text: pl.Series) -> None:
+        self._count += len(text)
+        if self.plain:
+            self._has_bare = self._has_bare or text.str.contains("[1-9]").any()
+            return
+        units = _units(text)
+        self._has_bare |= text.filter(units == "").str.contains("[1-9]").any()
+        self.units |= dict.fromkeys(units.filter(units != "").unique(maintain_order=True).head(20))
+        if len(self._cells) <= _FEW_CELLS:
+            self._cells.update(text.unique().head(_FEW_CELLS + 1))
+        if len(self.units) > 1 and any(ratio(unit, self.unit or "") is None for unit in self._all):
+            self.marks.clear()
+
+    @property
+    def _all(self) -> list[str]:
+        return [""] * self._has_bare + list(self.units)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit to read the column in: an earlier run's, or else its first cell's."""
+        for unit in (self.earlier_unit, "" if self._has_bare else None):
+            if unit is not None and all(ratio(own, unit) for own in self.units):
+                return unit
+        return next(iter(self.units), None)
+
+    def drop_if_labels(self) -> None:
+        """Keep as text a few sizes that recur, such as `512 MB` and `2 GB`: they name series."""
+        is_few = len(self._cells) <= min(_FEW_CELLS, self._count // 4)
+        if len(self.units) > 1 and is_few and self.earlier_unit is None:
+            self.marks.clear()
+
     def _see_spelled(self, text: pl.Series) -> pl.Series:
-        self.units.update(text.str.extract(_UNIT, 0).drop_nulls().unique().head(2))
         bare = _bare(text)
         self.marks = {
             mark
             for mark in self.marks
-            if len(self.units) < 2 and bare.str.contains(f"{_pattern(mark)}|{_NOT_FINITE}").all()
+            if bare.str.contains(f"{_pattern(mark)}|{_NOT_FINITE}").all()
         }
         return bare
 
@@ -97,7 +139,13 @@ class Numerals:
             return text.cast(pl.Int64)
         if self.plain and mark == ".":
             return text.cast(pl.Float64)
-        digits, grouping = _bare(text), f"[{_other(mark)}]|{_SPACES}"
+        digits = _bare(text)
+        grouping = f"[{_other(mark)}]|{_SPACES}"
         if digits.str.contains(grouping).any():
             digits = digits.str.replace_all(grouping, "")
-        return digits.str.replace(",", ".", literal=True).cast(pl.Float64)
+        numbers = digits.str.replace(",", ".", literal=True).cast(pl.Float64)
+        for unit in self.units.keys() - {self.unit}:
+            rows = (_units(text) == unit).arg_true()
+            scaled = numbers.gather(rows) * float(ratio(unit, self.unit or "") or 1)
+            numbers = numbers.scatter(rows, scaled.round_sig_figs(15))
+        return numbers

@@ -10,7 +10,9 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.errors import InputError
+from rpe_fast.io.readers.csv.heading import is_datum
 from rpe_fast.io.readers.csv.layout import Layout, is_blank, records
+from rpe_fast.io.readers.csv.remarks import is_wordy
 
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|average|avg|mean|min|max|count"
@@ -20,9 +22,12 @@ _TOTAL = re.compile(
 _FOOTER_ROWS = 10
 
 
-def text_frames(name: Path, blocks: Iterable[str], layout: Layout) -> Iterator[pl.DataFrame]:
+def text_frames(
+    name: Path, blocks: Iterable[str], layout: Layout, line: int = 1
+) -> Iterator[pl.DataFrame]:
     """The rows of a file, with cells trimmed and empty ones null. Columns are named by position."""
     reader = _Reader(name, layout)
+    reader.line += line - 1
     skip = layout.first_row
     for block in blocks:
         if skip:
@@ -118,12 +123,15 @@ class _Reader:
     def _fitted(self, cells: list[str], line: int, text: str) -> list[str]:
         """A row of the wrong width, with empty cells added or removed."""
         fault = f"{self.name}, line {line:,}, has {len(cells):,} cells where {self.width:,} belong"
+        is_data = any(is_datum(cells[at].strip()) for at in self.layout.measured if at < len(cells))
+        if len(cells) > self.width and self.layout.measured and not is_data and is_wordy(text):
+            return [text.strip()] + [""] * (self.width - 1)  # A remark, which is skipped later.
         if any(cell.strip() for cell in cells[self.width :]):
             raise InputError(
                 f"{fault}: put quotes around cells that hold {self.layout.separator!r}, "
                 "or name the separator with --separator"
             )
-        is_remark = len(cells) == 1 and re.search(r"[^\W\d]{3}.* | .*[^\W\d]{3}", cells[0][:200])
+        is_remark = len(cells) == 1 and is_wordy(cells[0])
         if len(cells) < self.width and not text.endswith("\n") and not is_remark:
             raise InputError(f"{fault}, and no end: the file is truncated, so copy it again")
         return cells[: self.width] + [""] * (self.width - len(cells))

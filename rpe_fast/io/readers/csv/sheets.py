@@ -8,11 +8,12 @@ from typing import NamedTuple
 import polars as pl
 
 from rpe_fast.columns import check_width
-from rpe_fast.io.readers.csv.encodings import MIXED, legacy_encoding
 from rpe_fast.io.readers.csv.layout import SAMPLE_CHARACTERS, Layout, find_layout
+from rpe_fast.io.readers.csv.remarks import without_remarks
 from rpe_fast.io.readers.csv.rows import footer_rows, text_frames
-from rpe_fast.io.readers.csv.text import NotUtf8, text_blocks, unknown_encoding
 from rpe_fast.io.readers.interface import ReadOptions
+from rpe_fast.io.readers.text import in_its_encoding, text_blocks
+from rpe_fast.support.terminal import counted
 
 _FEWEST_ROWS = 20  # enough to hold a footer
 
@@ -43,18 +44,7 @@ class SheetReader:
 
     def read(self, name: Path, path: Path) -> list[Sheet]:
         """The sheets of `path`, which messages call `name`. There is at least one."""
-        try:
-            return self._read(name, path, self.options.encoding)
-        except NotUtf8 as error:
-            encoding = legacy_encoding(error.data)
-            if encoding is None:
-                raise unknown_encoding(name, error.line, "UTF-8") from None
-            page = "cp1252" if encoding == MIXED else encoding
-            self.notes.append(
-                f"{name}, line {error.line:,}, is not UTF-8, and is read as {page}: "
-                "if names come out wrong, pass --encoding"
-            )
-            return self._read(name, path, encoding)
+        return in_its_encoding(self._read, name, path, self.options.encoding, self.notes.append)
 
     def _read(self, name: Path, path: Path, encoding: str | None) -> list[Sheet]:
         blocks = text_blocks(name, path, encoding)
@@ -64,10 +54,15 @@ class SheetReader:
         layout = self._layout(name, first)
         names = self._names(layout)
         sheets = []
+        remarks: list[str] = []
         for frame in self._frames(name, itertools.chain([first], blocks), layout):
+            frame = without_remarks(frame, layout, remarks)
             frame.columns = names
             sheets.append(Sheet(self.temporary(), names, frame.height))
             frame.write_ipc(sheets[-1].path, compression="lz4")
+        if remarks:
+            count = counted(len(remarks), "remark")
+            self.notes.append(f"{name}: skipped {count} among the rows, such as {remarks[0]!r}")
         if layout.header is None:
             self.notes.append(f"{name} has no header: its columns are column_1 and so on")
         if layout.skipped:

@@ -1,0 +1,1 @@
+"""The formats of monitoring systems, in which labels name the series."""
