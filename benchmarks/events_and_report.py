@@ -1,4 +1,4 @@
-"""`events` and `report` beside the scoring that they follow: time, peak memory and page size.
+"""`events`, `incidents` and `report` beside the scoring: time, peak memory and page size.
 
     python -m benchmarks.events_and_report
 
@@ -46,6 +46,7 @@ def measure(folder: Path, series: int, length: int, share: float, runs: int) -> 
     commands = [
         ("score", metrics, "-o", scored),
         ("events", scored),
+        ("incidents", scored),
         ("report", scored, "-o", page),
     ]
     rounds = [[python("-m", "rpe_fast", *command) for command in commands] for _ in range(runs)]
@@ -61,7 +62,7 @@ def measure(folder: Path, series: int, length: int, share: float, runs: int) -> 
             f"{max(cost.peak_bytes for cost in costs) / 1e6:,.0f}",
             f"{page.stat().st_size / 1e6:.1f}" if name == "report" else "",
         ]
-        for name, *costs in zip(("score", "events", "report"), *rounds, strict=True)
+        for name, *costs in zip((command[0] for command in commands), *rounds, strict=True)
     ]
 
 

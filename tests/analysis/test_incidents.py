@@ -182,3 +182,14 @@ def test_labels_are_plain_text(name, tmp_path, capsys):
     )
     assert run(["incidents", saved(frame, tmp_path / "scored.parquet")]) == 0
     assert capsys.readouterr().out.endswith(f"6 of 6 in zone={plain(name)}\n")
+
+
+def test_two_series_that_keep_spiking_together_are_grouped_each_time():
+    together = dict.fromkeys(range(10, 2000, 200), 9)
+    spikes = {
+        f"host-{n}/{metric}": {7 * n + 300 * m: 9}
+        for n in range(30)
+        for m, metric in enumerate("ab")
+    }
+    found = groups(made(spikes | {"host-3/a": together, "host-3/b": together}, 2000))
+    assert found.select("series_count", "shared").rows() == [(2, "series=host-3/*")] * 10
