@@ -11,7 +11,7 @@ import numpy as np
 
 from rpe_fast.kernels.arrays import Ints, Positions, Skips, row_at
 from rpe_fast.kernels.compiler.jit import kernel, stage
-from rpe_fast.kernels.rows.schedule import SCHEDULE_SIZE, open_steps
+from rpe_fast.kernels.rows.schedule import SCHEDULE_SIZE, closures, open_steps
 
 REPEAT = -1
 _KEPT = 16
@@ -24,6 +24,13 @@ _CLOSE, _LOOSE = 0.04, 0.25  # how far from whole steps a difference may be
 _SEEN, _LAST, _ANCHOR, _STEP, _REGULAR, _PASSES, _EXACT, _MEAN, _WEIGHT, _RECENT = range(10)
 _SCHEDULE = _RECENT + _KEPT
 CLOCK_SIZE = _SCHEDULE + SCHEDULE_SIZE
+
+
+def rhythms(clocks: Ints) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Of each clock: its rows, its step, whether it is regular, its differences, its `closures`."""
+    recent = clocks[:, _RECENT:_SCHEDULE]
+    seen, step, is_regular = clocks[:, [_SEEN, _STEP, _REGULAR]].T
+    return seen, step, is_regular, recent, closures(clocks[:, _SCHEDULE:])
 
 
 @kernel

@@ -19,6 +19,12 @@ _LENGTH, _MIDDLE, _RETURNS, _PERIOD, _FIELDS = range(5)
 SCHEDULE_SIZE = 3 * _FIELDS
 
 
+def closures(schedules: Ints) -> Ints:
+    """For each schedule and each gap that it holds: the length, a midpoint, and the period or 0."""
+    gaps = schedules.reshape(len(schedules), SCHEDULE_SIZE // _FIELDS, _FIELDS)
+    return gaps[:, :, [_LENGTH, _MIDDLE, _PERIOD]]
+
+
 @stage
 def open_steps(schedule: Ints, last: int, time: int, step: int, seen: int) -> int:
     """The steps between two rows that are not closed time. `seen` is the series' rows so far."""

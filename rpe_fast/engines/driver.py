@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import polars as pl
+
 from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns
 from rpe_fast.engines import tasks
 from rpe_fast.engines.interface import Engine, Result
+from rpe_fast.pipeline.absence import warn_of
 from rpe_fast.pipeline.earlier import Earlier
 from rpe_fast.pipeline.increment import Increment
 from rpe_fast.pipeline.notices import tell
@@ -41,11 +44,13 @@ def run(engine: Engine, request: Request) -> Finished:
     plan = _call(engine, "Opening the input", tasks.make_plan, request)
     increment = None
     earlier = None
+    silent = None
     if request.state is not None:
         slices = [(rows, plan) for rows in _slices(engine, plan.rows)]
         digests = engine.map("Reading", tasks.read_digest, slices)
         increment, earlier = _call(engine, "Reading", tasks.make_increment, plan, digests)
-    parts = _score(engine, plan, increment, earlier)
+        silent = _call(engine, "Reading", tasks.find_silent, increment)
+    parts = _score(engine, plan, increment, earlier, silent)
     tally = sum((part.tally for part in parts), Tally())
     written = sum((part.written for part in parts), Tally())
     _call(engine, "Checking", tasks.check_finished, plan, tally)
@@ -63,18 +68,27 @@ def run(engine: Engine, request: Request) -> Finished:
             states = [_call(engine, "Saving the state", tasks.join_states, states, header)]
         states[0].rename(request.state_draft)
     tell(increment, written, series, output_kept)
+    if silent is not None:
+        written += Tally(examples={"silent": warn_of(silent, len(plan.columns.values))})
     return Finished(written, plan.columns, increment.report(tally, series), output_kept)
 
 
 def _score(
-    engine: Engine, plan: Plan, increment: Increment | None, earlier: Earlier | None
+    engine: Engine,
+    plan: Plan,
+    increment: Increment | None,
+    earlier: Earlier | None,
+    silent: pl.DataFrame | None,
 ) -> list[tasks.Part]:
     start = increment.start if increment else None
     nbytes = plan.rows.nbytes + (start.nbytes if start else 0)
     count = min(engine.task_count(nbytes), _MOST_PARTS) if plan.columns.ids else 1
     rows = _split(engine, "Splitting the input", plan.rows, plan, count)
     states = _split(engine, "Splitting the state", start, plan, count) if start else [None] * count
-    work = [(own, state, plan, increment, earlier) for own, state in zip(rows, states, strict=True)]
+    work = [
+        (own, state, plan, increment, earlier, silent)
+        for own, state in zip(rows, states, strict=True)
+    ]
     return engine.map("Scoring", tasks.score, work)
 
 

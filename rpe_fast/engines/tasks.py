@@ -7,13 +7,18 @@ file format is imported where it is used, since a job with no state is spared lo
 import contextlib
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+import polars as pl
 
 from rpe_fast.batch.holding import Cutoffs
 from rpe_fast.batch.summary import Tally
 from rpe_fast.engines.interface import Worker
+from rpe_fast.io.absent import absent_metadata
 from rpe_fast.pipeline import partition
+from rpe_fast.pipeline.absence import silent_series
 from rpe_fast.pipeline.digest import Digest, digest
 from rpe_fast.pipeline.earlier import Earlier, holds_same_rows
 from rpe_fast.pipeline.increment import Increment, Keeper
@@ -64,6 +69,11 @@ def make_increment(
     return increment, Earlier.of(increment, worker.budget)
 
 
+def find_silent(worker: Worker, increment: Increment) -> pl.DataFrame | None:
+    """The state's series that are overdue, for the output's metadata."""
+    return silent_series(increment)
+
+
 def split(worker: Worker, rows: Rows, plan: Plan, parts: int) -> list[SpillFile]:
     """Split a slice of the input, or of the state, by series."""
     blocks = Cursor(rows.chunks()).blocks(worker.budget.block, partition.ROUTING_BYTES)
@@ -80,11 +90,14 @@ def score(
     plan: Plan,
     increment: Increment | None,
     earlier: Earlier | None,
+    silent: pl.DataFrame | None,
 ) -> Part:
     """Score one part into a file, and write its series' next state if that can be of use."""
     request = plan.request
     file = new_file(request.scratch)
-    output = ShapedOutput(plan.sink(file, worker.budget), plan, earlier)
+    sink = plan.sink(file, worker.budget)
+    sink = replace(sink, metadata=sink.metadata | absent_metadata(silent))
+    output = ShapedOutput(sink, plan, earlier)
     sizes = Sizes(plan.columns, request.options, worker.budget)
     cutoffs = increment.cutoffs if increment else Cutoffs()
     stream = Stream(sizes, worker.threads, worker.progress, cutoffs)

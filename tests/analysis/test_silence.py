@@ -94,7 +94,7 @@ def test_orders_that_stop_for_three_hours(step, night):
 
 
 @pytest.mark.parametrize("step", [1, 15, 60])
-@pytest.mark.parametrize("days", [3, 6, 10, 35])
+@pytest.mark.parametrize("days", [1, 2, 3, 6, 10, 35])
 def test_closed_hours_are_quiet_and_a_hole_in_open_hours_is_not(days, step):
     fleet = {"office": office(grid(days, step)), "always": grid(days, step)}
     assert silences(reporting(fleet)) == []

@@ -31,7 +31,7 @@ class LabelColumn:
     """Each run of labelled rows is an incident, shared by the value columns of those rows."""
 
     def __init__(self, fleet: pl.DataFrame) -> None:
-        self._ids = len(fleet.filter(metric=0))
+        self._ids = len(fleet.filter(pl.col("rows") > 0, metric=0))
 
     def spans(self, rows: pl.DataFrame, offsets: np.ndarray) -> Spans:
         """The labelled ranges of some whole series."""

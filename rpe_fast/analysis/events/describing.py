@@ -98,7 +98,7 @@ def silent_events(search: Search) -> pl.DataFrame:
     if silences.is_empty():
         return no_events(search)
     middle = (pl.col("start_at") + pl.col("end_at")) / 2
-    marks = silences.select(series="twin", at=middle)
+    marks = silences.select(series=pl.coalesce("twin", "series"), at=middle)
     closing = search.fleet.filter(last=fleet_end(search.fleet)).sort("values").tail(1)
     marks = pl.concat([marks, closing.select("series", at="last")])
     before, after = nearest_rows(search.scored, search.fleet, marks)
@@ -107,14 +107,14 @@ def silent_events(search: Search) -> pl.DataFrame:
     before, after = before.head(-1), after.head(-1)
     events = silences.select(
         "series",
-        start=before["time"],
+        start=pl.coalesce(before["time"], search.scored.axis.time(pl.col("start_at"))),
         end=pl.when("is_final").then(pl.lit(last["time"]).first()).otherwise(after["time"]),
         flagged_rows=pl.lit(0, pl.Int64),
         kind=pl.lit("silent"),
         severity=severity.severity(
             pl.lit(severity.SILENT_SCORE), pl.lit(severity.SILENT_SIZE), pl.col("steps") - 1
         ),
-        start_at=before["at"],
+        start_at=pl.coalesce(before["at"], "start_at"),
         end_at=pl.when("is_final").then(last["at"][0]).otherwise(after["at"]),
     )
     return pl.concat([no_events(search), events], how="diagonal")

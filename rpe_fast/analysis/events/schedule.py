@@ -29,23 +29,27 @@ def with_schedule(
     `is_final`, and the places `begins` and `ends` of the series' first and last value. It gains:
 
     - `steps`: those that the series fills on a typical day and in a typical week;
+    - `is_compared`: whether the series has run through those hours of another day;
     - `drop_share`: of the steps around that hour, those that begin a hole under `short_steps`;
     - `has_schedule`: whether the series keeps to daily or weekly hours.
     """
     if not axis.is_date:
         return holes.with_columns(
-            steps="hole", drop_share=pl.lit(None, pl.Float64), has_schedule=False
+            steps="hole", is_compared=True, drop_share=pl.lit(None, pl.Float64), has_schedule=False
         )
+    daily = _typical(holes, coverage, _DAY, _DAYS_COMPARED)
     return holes.with_columns(
-        steps=_open_steps(holes, coverage, axis),
+        steps=_open_steps(holes, coverage, axis, daily),
+        is_compared=~np.isnan(daily),
         drop_share=_drop_share(holes, coverage, short_steps),
         has_schedule=pl.col("series").is_in(_scheduled(holes, coverage).implode()),
     )
 
 
-def _open_steps(holes: pl.DataFrame, coverage: Coverage, axis: TimeAxis) -> np.ndarray:
+def _open_steps(
+    holes: pl.DataFrame, coverage: Coverage, axis: TimeAxis, daily: np.ndarray
+) -> np.ndarray:
     length = holes["hole"].to_numpy()
-    daily = _typical(holes, coverage, _DAY, _DAYS_COMPARED)
     weekly = _typical(holes, coverage, _WEEK, _WEEKS_COMPARED)
     usual = np.fmin(length, np.fmin(daily, weekly))
     # With no other week to go by, a series that closes at night is taken to close at weekends.

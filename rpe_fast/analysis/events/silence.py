@@ -48,8 +48,20 @@ def find_silences(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
     """The silences of the whole catalog.
 
     Each has its `series`, a `twin` with the same times, `start_at` and `end_at` to within
-    rounding, its `steps` in open hours, and whether it `is_final`.
+    rounding, its `steps` in open hours, and whether it `is_final`. A series that only a state knows
+    has no twin.
     """
+    absent = fleet.drop_nulls("last_seen")
+    if absent.is_empty():
+        return _from_rows(scored, fleet)
+    present = fleet.filter(pl.col("rows") > 0)
+    end = fleet_end(present)
+    steps = (end - pl.col("last_seen")) / pl.col("step")
+    absent = absent.select("series", start_at="last_seen", end_at=end, steps=steps, is_final=True)
+    return pl.concat([_from_rows(scored, present), absent], how="diagonal")
+
+
+def _from_rows(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
     judged = fleet.filter(pl.col("values") >= _FEWEST_VALUES, pl.col("last") > pl.col("first"))
     if scored.axis.columns.time is None or judged.is_empty():
         return _SCHEMA.to_frame()
@@ -67,13 +79,14 @@ def find_silences(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
     brief = fleet.join(judged, on="series", how="anti").filter(pl.col("values") > 0)
     life = pl.concat([twins.join(pl.concat(lives), on="twin"), brief], how="diagonal")
     silences = twins.join(pl.concat(found), on="twin")
-    is_turnover = pl.col("is_final") & pl.col("series").is_in(_turnover(life, end).implode())
-    return silences.filter(~is_turnover).sort("series", "start_at")
+    passing = _turnover(life, end, scored.axis.day)
+    is_turnover = pl.col("is_final") & pl.col("series").is_in(passing.implode())
+    return silences.filter(~is_turnover).select(*_SCHEMA).sort("series", "start_at")
 
 
 def fleet_end(fleet: pl.DataFrame) -> float:
     """The time until which the fleet goes on."""
-    lasts = fleet["last"].drop_nulls().sort(descending=True)
+    lasts = fleet.filter(pl.col("rows") > 0)["last"].drop_nulls().sort(descending=True)
     return float(lasts[0 if len(lasts) < 5 else math.ceil(_GOING_ON_SHARE * len(lasts))])
 
 
@@ -118,6 +131,10 @@ def _unusual_holes(
     others = (steps > HOLE_STEPS).sum().over("series") - 1 + pl.col("short")
     share = pl.min_horizontal(_hole_share(others), "drop_share")
     is_routine = _is_routine(holes, "steps") | (_is_routine(holes, "hole") & ~holes["has_schedule"])
+    # With no other day to compare it to, one other hole of a like length makes a habit.
+    ranked = hole.sort()
+    alike = ranked.search_sorted(hole / _LIKE_SHARE) - ranked.search_sorted(hole * _LIKE_SHARE)
+    is_routine |= holes.select(~pl.col("is_compared") & (alike.over("series") > 1)).to_series()
     holes = holes.filter(steps >= _chance_steps(share, chance), ~is_routine)
     start = pl.lit(coverage.line.times(holes["series"].to_numpy(), holes["stop"].to_numpy()))
     return holes.select(
@@ -158,11 +175,12 @@ def _is_routine(holes: pl.DataFrame, length: str) -> pl.Series:
     return pl.Series((last - first > many) | (total[last] - total[first] - inner > much))
 
 
-def _turnover(life: pl.DataFrame, end: float) -> pl.Series:
+def _turnover(life: pl.DataFrame, end: float, day: float | None) -> pl.Series:
     """The series that are like others which come and go, so that their stopping is no news."""
     margin = _FEWEST_STEPS * pl.col("step")
     life = life.drop_nulls("first").select(
         "series",
+        "first",
         span=pl.col("last") - pl.col("first"),
         came=pl.col("first") - pl.col("first").quantile(_GOING_ON_SHARE, "lower") > margin,
         went=end - pl.col("last") > margin,
@@ -173,4 +191,10 @@ def _turnover(life: pl.DataFrame, end: float) -> pl.Series:
         pl.col(name).cum_sum(reverse=True).gather(pl.len() - peers) for name in ("came", "went")
     )
     enough = (_TURNOVER_SHARE * peers).clip(_TURNOVER_SERIES)
-    return life.sort("span").filter(came >= enough, went >= enough)["series"]
+    # In a day's data, a series that opens late and closes early looks the same.
+    is_opening_hours = (
+        pl.col("came") & (span < (day or 0)) & (pl.col("first") > end - 1.5 * (day or 0))
+    )
+    return life.sort("span").filter(((came >= enough) & (went >= enough)) | is_opening_hours)[
+        "series"
+    ]

@@ -9,9 +9,9 @@ import polars as pl
 from rpe_fast.analysis.events.ranking import Ranking
 from rpe_fast.analysis.events.search import Search, check_count
 from rpe_fast.analysis.incidents.coincidence import coinciding
+from rpe_fast.analysis.incidents.labels import Label, labels_of, shared_labels
 from rpe_fast.analysis.incidents.partitions import Onsets
 from rpe_fast.analysis.incidents.repeats import with_repeats
-from rpe_fast.analysis.incidents.labels import Label, labels_of, shared_labels
 
 
 class Incidents:

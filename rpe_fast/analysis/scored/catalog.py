@@ -65,7 +65,43 @@ def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
     )
     span = pl.col("last") - pl.col("first")
     step = pl.when(span > 0).then(span / (pl.col("rows") - 1)).otherwise(1.0)
-    return pl.concat(each).with_row_index("series").with_columns(step=step)
+    present = pl.concat(each).with_columns(step=step)
+    return pl.concat([present, _absent(scored, present)], how="diagonal").with_row_index("series")
+
+
+def _absent(scored: Scored, present: pl.DataFrame) -> pl.DataFrame:
+    """The series that only a state knows, with no rows, and the time when each was `last_seen`."""
+    if scored.absent is None or present["first"].min() is None:
+        return present.clear().with_columns(last_seen=pl.lit(None, pl.Float64))
+    axis = scored.axis
+    places = {name: m for m, name in enumerate(scored.metrics)}
+    has_times = axis.columns.time is not None
+    # The state keeps ids in wider types, which hold ids that the file's types may not.
+    fitting = [pl.col(key).cast(present.schema[key], strict=False) for key in scored.keys]
+    fits = (
+        new.is_null() == pl.col(key).is_null()
+        for key, new in zip(scored.keys, fitting, strict=True)
+    )
+    absent = scored.absent.filter(pl.col("metric").is_in(list(places)), *fits).select(
+        *fitting,
+        **dict.fromkeys(("rows", "flagged", "values"), pl.lit(0, pl.Int64)),
+        **dict.fromkeys(("first", "last"), pl.lit(present["first"].min())),
+        metric=pl.col("metric").replace_strict(places, return_dtype=pl.Int32),
+        step=axis.of_ticks(pl.col("step")) if has_times else 1.0,
+        last_seen=axis.of_ticks(pl.col("last_time")) if has_times else 0.0,
+        metric_name="metric",
+    )
+    return (
+        absent.with_columns(name=series_name(scored, pl.col("metric_name")))
+        .drop("metric_name")
+        .join(
+            present,
+            on=[*scored.keys, "metric"],
+            how="anti",
+            nulls_equal=True,
+            maintain_order="left",
+        )
+    )
 
 
 def _totals(m: int) -> list[pl.Expr]:

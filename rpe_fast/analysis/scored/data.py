@@ -24,6 +24,7 @@ from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.labels import label_text, series_key
 from rpe_fast.columns.values import numbers
 from rpe_fast.errors import InputError
+from rpe_fast.io.absent import read_absent
 from rpe_fast.io.frames import as_lazy
 from rpe_fast.io.metadata import read_metadata
 from rpe_fast.io.readers.source import open_source
@@ -44,7 +45,8 @@ class Scored:
     value column m: value{m}, expected{m}, residual{m}, score{m} and is_anomaly{m}. With
     `has_bands` it also has lower{m} and upper{m}. `label_names` maps label0, label1 and so on to
     the input's other columns that may describe a series, and `truth` is the column named by that
-    argument. A `threshold` replaces the flags with those that it would give.
+    argument. A `threshold` replaces the flags with those that it would give. `absent` lists the
+    series of a state that sent no row, as `io.absent` describes.
     """
 
     def __init__(
@@ -58,6 +60,9 @@ class Scored:
     ) -> None:
         self.paths = paths
         self.metrics = columns.values
+        # These are known by the ids that were scored.
+        is_as_scored = record is not None and list(columns.ids) == record["columns"]["ids"]
+        self.absent = read_absent(paths[-1]) if is_as_scored and columns.ids else None
         self.preset: str | None = record["preset"] if record else None
         self.options: Mapping[str, Any] | None = record["options"] if record else None
         recorded = self.options["threshold"] if self.options else None

@@ -73,8 +73,31 @@ class TimeAxis:
         ticks = time.map_batches(
             lambda part: times.ticks(part, self.columns), pl.Int64, is_elementwise=True
         )
+        return self.of_ticks(ticks)
+
+    def of_ticks(self, ticks: pl.Expr) -> pl.Expr:
+        """Scoring's ticks on the axis."""
         digits = self.columns.tick_digits - (6 if self.is_date else 0)
         return ticks.cast(pl.Float64) / 10.0**digits
+
+    def time(self, at: pl.Expr) -> pl.Expr:
+        """The reverse of `at`, for a time that no row has. Dates as text come out in ISO 8601."""
+        pattern = self.columns.time_format or ""
+        if self.dtype == pl.Datetime:
+            own = at.cast(pl.Int64).cast(pl.Datetime("us", self.zone))
+        elif self.dtype == pl.Date:
+            own = self.shown(at)
+        elif self.dtype in (pl.Duration, pl.Time):
+            own = (at * 1e9).round().cast(pl.Int64)
+            own = own.cast(pl.Duration("ns")) if self.dtype == pl.Duration else own
+        elif self.is_date and pattern not in _PER_EPOCH_UNIT:
+            is_plain = "%" in pattern and "z" not in pattern
+            own = self.shown(at).dt.to_string(
+                pattern if is_plain else "%FT%T%.f" + "Z" * bool(self.zone)
+            )
+        else:
+            own = at / (_PER_EPOCH_UNIT[pattern] if self.is_date else 1)
+        return own.cast(self.dtype, strict=False)
 
     def shown(self, at: pl.Expr) -> pl.Expr:
         """Dates as the clock on the data's wall shows them; numbers as they are."""
