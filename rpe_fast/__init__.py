@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from rpe_fast.errors import InputError
+from rpe_fast.errors import InputError, TemporaryError
 from rpe_fast.options import Options
 from rpe_fast.version import __version__
 
@@ -17,21 +17,25 @@ if TYPE_CHECKING:
     from rpe_fast.api.detector import Detector, Result
     from rpe_fast.api.frames import score
     from rpe_fast.api.job import score_file
+    from rpe_fast.api.states import StateInfo, forget_series, show_state
     from rpe_fast.batch.summary import Summary
 
 # Imported on first use, so that a command loads Numba and Polars only if it needs them.
 _MODULES = {
     "Detector": "api.detector",
     "Result": "api.detector",
+    "StateInfo": "api.states",
     "Summary": "batch.summary",
     "evaluate": "analysis.evaluation.table",
     "events": "analysis.events.table",
     "incidents": "analysis.incidents.table",
+    "forget_series": "api.states",
     "inspect": "analysis.inspection.table",
     "plot": "analysis.charts.plotting",
     "residuals": "api.arrays",
     "score": "api.frames",
     "score_file": "api.job",
+    "show_state": "api.states",
 }
 
 __all__ = [
@@ -39,16 +43,20 @@ __all__ = [
     "InputError",
     "Options",
     "Result",
+    "StateInfo",
     "Summary",
+    "TemporaryError",
     "__version__",
     "evaluate",
     "events",
+    "forget_series",
     "incidents",
     "inspect",
     "plot",
     "residuals",
     "score",
     "score_file",
+    "show_state",
 ]
 
 

@@ -28,6 +28,7 @@ SUBCOMMANDS = (
     "evaluate",
     "report",
     "inspect",
+    "state",
     "demo",
 )  # fmt: skip
 

@@ -1,6 +1,7 @@
 """`rpe-fast score`."""
 
 import json
+import logging
 import os
 import sys
 from typing import Any
@@ -55,6 +56,9 @@ def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **
     if flags["threads"] and "polars" not in sys.modules:
         # Polars sizes its pool once, on import.
         os.environ.setdefault("POLARS_MAX_THREADS", str(thread_count(flags["threads"])))
+    if flags["scheduler"]:
+        # Dask logs a traceback for each connection that fails; the error says it in one line.
+        logging.getLogger("distributed.client").disabled = True
     from rpe_fast.api.job import score_file
 
     summary = score_file(list(inputs), output, progress=not quiet, **given(flags))

@@ -1,18 +1,22 @@
 """The engine of a Dask cluster, whose workers share storage with the client."""
 
+import asyncio
 import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 from distributed import Client, KilledWorker, as_completed, get_worker
+from distributed.client import ClosedClientError
+from distributed.comm.core import CommClosedError
 
 from rpe_fast.engines import tasks
 from rpe_fast.engines.interface import Engine, Result, Worker
-from rpe_fast.errors import InputError
+from rpe_fast.errors import InputError, TemporaryError
 from rpe_fast.io.readers.parquet import READ_ERRORS
 from rpe_fast.pipeline.request import Request
 from rpe_fast.support.memory import Budget
@@ -23,6 +27,7 @@ CONNECT_SECONDS = 10
 # Tasks route rows by Polars' hash, which differs between its versions.
 VERSIONS = f"rpe-fast {__version__} and Polars {pl.__version__}"
 _TASK_BYTES = 256_000_000
+_LOST = (CommClosedError, ClosedClientError, CancelledError, asyncio.CancelledError)
 _log = logging.getLogger("rpe_fast")
 
 
@@ -35,6 +40,10 @@ def open_engine(scheduler: str | Client, request: Request, progress: Progress) -
             if not client.nthreads():
                 _log.warning("The cluster has no workers yet; waiting for one.")
             yield engine
+        except _LOST as error:
+            raise TemporaryError(
+                f"lost the Dask scheduler ({type(error).__name__}): run again once it is back"
+            ) from None
         except READ_ERRORS as error:
             engine.map("Checking the input", tasks.diagnose, [(request, error)])
             raise
@@ -128,7 +137,8 @@ def _connected(scheduler: str | Client) -> Iterator[Client]:
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
+        # An address that means nothing needs a person. One that does not answer may yet.
+        raise (InputError if isinstance(error, ValueError) else TemporaryError)(
             f"cannot reach a Dask scheduler at {scheduler} ({error}): check --scheduler"
         ) from None
     with contextlib.closing(client):

@@ -117,7 +117,7 @@ class SavedState:
         """The state for a run with these options, which must shape the model as its own did."""
         saved, given = model_options(self.header.options), model_options(options)
         names = [name for name in given if saved[name] != given[name]]
-        if self.format == 1:
+        if names and self.format == 1:
             names = format1.chosen_differently(names, self.header, options)
         if names:
             changes = (f"{flag(name)} was {saved[name]} and is now {given[name]}" for name in names)

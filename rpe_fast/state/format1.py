@@ -48,22 +48,24 @@ _FLEET: dict[str, Any] = _PAPER | {
 }
 
 
-def chosen_differently(names: Sequence[str], header: Header, options: Options) -> list[str]:
-    """Those of some differing options that the user changed, rather than the preset since then."""
+def todays_options(header: Header) -> Options:
+    """The options that the command which wrote a state would have now: its preset has changed."""
     window = header.options.window
     then = dict(_PAPER if header.preset == "paper" else _FLEET)
     if header.preset != "paper":
         then["warmup"] = max(then["warmup"], 2 * window)
         then["max_train"] = 3 * window if then["max_train"] < 2 * window else then["max_train"]
-    now = Options.from_preset(
-        header.preset, **({} if window == then["window"] else {"window": window})
-    )
+    saved = header.options.as_dict()
+    chosen = {name: saved[name] for name in then if saved[name] != then[name]}
+    outputs = {name: saved[name] for name in ("threshold", "direction")}
+    return Options.from_preset(header.preset, **chosen, **outputs)
+
+
+def chosen_differently(names: Sequence[str], header: Header, options: Options) -> list[str]:
+    """Those of some differing options that the user changed, rather than the preset since then."""
+    today = todays_options(header)
     return [
-        name
-        for name in names
-        if name in then
-        and (getattr(header.options, name), getattr(options, name))
-        != (then[name], getattr(now, name))
+        name for name in names if name in _PAPER and getattr(options, name) != getattr(today, name)
     ]
 
 

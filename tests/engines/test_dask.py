@@ -19,6 +19,7 @@ from tests.pipeline.fleets import (
     option_mixes,
     scored,
     seeds,
+    start_python,
 )
 
 distributed = pytest.importorskip("distributed")
@@ -111,8 +112,50 @@ def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
     monkeypatch.setattr("rpe_fast.engines.dask.CONNECT_SECONDS", 0.2)
     with socket.socket() as unserved:
         unserved.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+        with pytest.raises(rpe_fast.TemporaryError, match="cannot reach a Dask scheduler"):
             scored(FLEET, tmp_path, scheduler=f"tcp://127.0.0.1:{unserved.getsockname()[1]}")
+
+
+SCHEDULER = """
+import asyncio, distributed
+
+async def serve():
+    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as own:
+        print(own.address, flush=True)
+        while not own.tasks:
+            await asyncio.sleep(0.05)
+        print("busy", flush=True)
+        await own.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_that_is_lost_gives_one_line_and_is_worth_a_retry(tmp_path):
+    FLEET.write_parquet(tmp_path / "in.parquet")
+    with start_python("-c", SCHEDULER) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            command = ["score", "in.parquet", "-o", "out", "--scheduler", address]
+            job = start_python("-m", "rpe_fast", *command, cwd=tmp_path)
+            assert scheduler.stdout.readline() == "busy\n"
+        finally:
+            scheduler.kill()
+    _, errors = job.communicate(timeout=120)
+    lines = [line for line in errors.splitlines() if "no workers yet" not in line]
+    assert job.returncode == 1 and len(lines) == 1 and "lost the Dask scheduler" in lines[0], errors
+    assert names_in(tmp_path) == ["in.parquet"]
+
+
+def test_revisions_lateness_and_periods_on_a_cluster(client, tmp_path):
+    whole, there = rpe_fast.score(FLEET), {"scheduler": client}
+    job = there | {"state": tmp_path / "s", "lateness": "5h"}
+    scored(between(FLEET, 0, 200), tmp_path, **job)
+    scored(between(FLEET, 196, 300).with_columns(pl.col("value") + 1), tmp_path, **job)
+    output, _ = scored(between(FLEET, 196, 300), tmp_path, **job)
+    assert_same(output.drop("status"), between(whole, 196, 300).drop("status"), in_order=False)
+    output, _ = scored(FLEET, tmp_path, since="2026-01-10", until="2026-01-10", **there)
+    assert_same(output, between(whole, 216, 240), in_order=False)
 
 
 @pytest.mark.parametrize("where", ["rpe_fast.pipeline.spill", "rpe_fast.io.writers.sink"])

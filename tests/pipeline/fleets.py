@@ -50,6 +50,17 @@ def fleet(seed=0, series=6, length=400, order="time"):
     return ordered(frame, order, seed)
 
 
+def regular_fleet(days, series=4, seed=0):
+    """Hourly sines with spikes and no holes, in time order."""
+    rng = np.random.default_rng(seed)
+    hours, ids = np.divmod(np.arange(series * 24 * days), series)
+    values = 10 + 10 * ids + np.sin(hours * 2 * np.pi / 24) + rng.normal(0, 0.05, len(ids))
+    values += 2 * (rng.random(len(ids)) < 0.01)
+    return pl.DataFrame({"series": ids, "timestamp": hours, "value": values}).with_columns(
+        series=pl.format("host-{}", "series"), timestamp=hour(pl.col("timestamp"))
+    )
+
+
 def ordered(frame, order, seed=0):
     if order == "shuffled":
         return frame[np.random.default_rng(seed).permutation(frame.height)]
