@@ -22,7 +22,7 @@ LEAST_SHARE = 0.999
 
 
 def year_of_metrics(series: int, minutes: int, seed: int = 0) -> pl.DataFrame:
-    """Daily peaks, quiet weekends, nightly jobs, growth, wander and noise, and an incident a month."""
+    """Daily peaks, quiet weekends, nightly jobs, growth, wander, noise and incidents."""
     rng = np.random.default_rng(seed)
     a_day = 1440 // minutes
     days = np.arange(DAYS * a_day) / a_day
@@ -39,9 +39,13 @@ def year_of_metrics(series: int, minutes: int, seed: int = 0) -> pl.DataFrame:
         noise = rng.normal(0, rng.uniform(0.02, 0.04), len(days))
         values = 1000 * level * (1 + days / 1000) * (1 + wander + noise)
         for start in rng.integers(0, len(days), 12):
-            values[start : start + rng.integers(3, 7) * a_day // 24] *= rng.choice([0.02, 0.55, 1.8])
+            values[start : start + rng.integers(3, 7) * a_day // 24] *= rng.choice(
+                [0.02, 0.55, 1.8]
+            )
         times = np.datetime64(FIRST_DAY, "us") + np.arange(len(days)) * np.timedelta64(minutes, "m")
-        frames.append(pl.DataFrame({"series": f"host-{number}", "timestamp": times, "value": values}))
+        frames.append(
+            pl.DataFrame({"series": f"host-{number}", "timestamp": times, "value": values})
+        )
     return pl.concat(frames)
 
 
@@ -55,7 +59,9 @@ def compare(metrics: pl.DataFrame, days: list[date], history: str | None) -> pl.
         for one in days:
             output = Path(name, "day.parquet")
             rpe_fast.score_file(Path(name, "year"), output, since=one, until=one, history=history)
-            outputs.append(pl.read_parquet(output).select("series", "timestamp", alone="is_anomaly"))
+            outputs.append(
+                pl.read_parquet(output).select("series", "timestamp", alone="is_anomaly")
+            )
     return pl.concat(outputs).join(full, ["series", "timestamp"])
 
 

@@ -25,7 +25,9 @@ def files(folder: Path, share: float) -> Runs:
     write_fleet(folder / "in", int(2000 * share), 10_000, "time")
     score(folder / "in", "-o", folder / "scored")
     return {
-        "A Polars copy of the result": lambda: python("-c", COPY, folder / "scored", folder / "out"),
+        "A Polars copy of the result": lambda: python(
+            "-c", COPY, folder / "scored", folder / "out"
+        ),
         "File to file": lambda: score(folder / "in", "-o", folder / "out"),
     }
 

@@ -6,7 +6,7 @@ import click
 
 from rpe_fast.analysis.events.ranking import RANKINGS, Ranking
 from rpe_fast.analysis.events.wording import events_text, headline, silence_note
-from rpe_fast.cli.searching import FOUND, TABLE_ROWS, deliver, listing_flags, searching
+from rpe_fast.cli.searching import TABLE_ROWS, deliver, gate, listing_flags, searching
 
 
 @click.command("events")
@@ -45,4 +45,4 @@ def command(
             deliver(ranking.table(), as_json, output, headline(ranking))
         if not silence and (note := silence_note(search, "--silence")):
             click.echo(f"\n{note}" if is_table else note, err=as_json)
-    return FOUND if fail_on_events and ranking.events else 0
+        return gate(search, ranking.events) if fail_on_events else 0

@@ -7,7 +7,7 @@ import click
 from rpe_fast.analysis.incidents.ranking import Incidents
 from rpe_fast.analysis.incidents.table import incident_table
 from rpe_fast.analysis.incidents.wording import headline, incidents_text
-from rpe_fast.cli.searching import FOUND, TABLE_ROWS, deliver, listing_flags, searching
+from rpe_fast.cli.searching import TABLE_ROWS, deliver, gate, listing_flags, searching
 
 
 @click.command("incidents")
@@ -33,4 +33,4 @@ def command(
             click.echo(incidents_text(found))
         else:
             deliver(incident_table(found), as_json, output, headline(found))
-    return FOUND if fail_on_events and found.count else 0
+        return gate(search, found.count) if fail_on_events else 0

@@ -115,6 +115,16 @@ def searching(
         yield Search.of(data, detailed=detailed, **filters)
 
 
+def gate(search: Search, found: int) -> int:
+    """The exit status under --fail-on-events. Rows that were never checked do not pass."""
+    if not found and search.scored.is_all_stale():
+        raise InputError(
+            "every row is stale (not newer than the state), so nothing was checked: score the "
+            "period again without --state, with --since and --until"
+        )
+    return FOUND if found else 0
+
+
 def deliver(table: pl.DataFrame, as_json: bool, output: str | None, headline: str) -> None:
     """Print a table as JSON, write it to a file, or both."""
     if as_json:

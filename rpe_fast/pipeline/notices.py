@@ -35,8 +35,8 @@ def since_command(increment: Increment) -> str:
         return "To score them again, run without --state."
     output = shlex.quote(str(increment.plan.request.target))
     return (
-        "To score them, run without --state on DATA that holds the earlier rows too: "
-        f"rpe-fast score DATA -o {output} --since {scale.spelled(extent.start)} "
+        "To score them, run with the same flags but no --state, on DATA that holds the earlier "
+        f"rows too: rpe-fast score DATA -o {output} --since {scale.spelled(extent.start)} "
         f"--until {scale.spelled(extent.end)}"
     )
 

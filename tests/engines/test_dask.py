@@ -120,7 +120,8 @@ SCHEDULER = """
 import asyncio, distributed
 
 async def serve():
-    async with distributed.Scheduler(host="127.0.0.1", port=0, dashboard_address="127.0.0.1:0") as own:
+    places = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(**places) as own:
         print(own.address, flush=True)
         while not own.tasks:
             await asyncio.sleep(0.05)

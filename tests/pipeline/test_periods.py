@@ -4,6 +4,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import rpe_fast
@@ -90,21 +91,16 @@ def test_a_day_out_of_a_year_reads_only_the_files_of_its_history(tmp_path, kind,
 
 
 def test_row_groups_outside_the_history_are_not_read(tmp_path):
-    import pyarrow.parquet as pq
-
     path = tmp_path / "in.parquet"
-    YEAR.write_parquet(path, row_group_size=720)
+    # A small file would be checked whole when it is opened.
+    regular_fleet(days=365, series=80).write_parquet(path, row_group_size=80 * 240)
     content = bytearray(path.read_bytes())
     for group in (15, 35):
         start = pq.read_metadata(path).row_group(group).column(2).data_page_offset
         content[start : start + 40] = b"\xff" * 40
     path.write_bytes(content)
     asked = {"id": "series", "since": "2026-09-01", "until": "2026-09-01"}
-    with pytest.MonkeyPatch.context() as patch:
-        # A small file is otherwise checked whole when it is opened.
-        patch.setattr("rpe_fast.io.readers.parquet._PROBE_BYTES", 0)
-        patch.setattr("rpe_fast.io.readers.parquet._PROBE_CELLS", 0)
-        assert rpe_fast.score_file(path, tmp_path / "out", **asked).scored == 72
+    assert rpe_fast.score_file(path, tmp_path / "out", **asked).scored == 80 * 24
 
 
 @pytest.mark.parametrize("time", [pl.lit(START.date()) + pl.duration(days="step"), pl.col("step")])

@@ -71,6 +71,10 @@ class Scored:
         self.keys = list(self.id_names) or ["id0"]
         schema = frame.collect_schema()
         self.column_names = schema.names()
+        statuses = (columns.output(value, "status") for value in columns.values)
+        self._statuses = [
+            frame.select(status=named(name).cast(pl.String)) for name in statuses if name in schema
+        ]
         ids = {f"id{i}": series_key(frame, name) for i, name in enumerate(columns.ids)}
         picked = dict(ids) or {"id0": pl.lit(0, pl.Int32)}
         self.label_names = {
@@ -93,6 +97,13 @@ class Scored:
             sample = rows.select("time").head(_SAMPLE_ROWS).collect().to_series()
             self.axis = TimeAxis.of(columns, sample)
         self.rows = rows.with_columns(at=self.axis.at(pl.col("time")))
+
+    def is_all_stale(self) -> bool:
+        """Whether the rows went unscored because they were not newer than a state."""
+        if not self._statuses:
+            return False
+        statuses = pl.concat(self._statuses).unique().collect(engine="streaming").to_series()
+        return set(statuses) - {"no_time"} == {"stale"}
 
     def id_text(self, key: str) -> pl.Expr:
         """An id column as text."""
