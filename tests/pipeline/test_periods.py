@@ -96,9 +96,12 @@ def test_row_groups_outside_the_history_are_not_read(tmp_path):
     regular_fleet(days=365, series=80).write_parquet(path, row_group_size=80 * 240)
     content = bytearray(path.read_bytes())
     for group in (15, 35):
-        start = pq.read_metadata(path).row_group(group).column(2).data_page_offset
-        content[start : start + 40] = b"\xff" * 40
+        page = pq.read_metadata(path).row_group(group).column(2).data_page_offset
+        start = content.index(b"\x28\xb5\x2f\xfd", page)  # Where its zstd frame begins.
+        content[start : start + 4] = bytes(4)
     path.write_bytes(content)
+    with pytest.raises(InputError, match="cannot read"):
+        rpe_fast.score_file(path, tmp_path / "out")
     asked = {"id": "series", "since": "2026-09-01", "until": "2026-09-01"}
     assert rpe_fast.score_file(path, tmp_path / "out", **asked).scored == 80 * 24
 
