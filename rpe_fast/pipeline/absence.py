@@ -5,10 +5,11 @@ import logging
 import numpy as np
 import polars as pl
 
+from rpe_fast.columns import frame_of
 from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.rows.clock import CLOCK_SIZE, rhythms
 from rpe_fast.pipeline.increment import Increment
-from rpe_fast.state.keys import hash_ids
+from rpe_fast.state.hashing import series_keys
 from rpe_fast.support.terminal import plain
 
 _DAY = 86_400_000_000
@@ -30,9 +31,8 @@ def silent_series(increment: Increment) -> pl.DataFrame | None:
     ids = plan.columns.ids
     if start is None or not ids or not start.height:
         return None
-    chunks = plan.rows.chunks(ids, ids)
-    present = np.unique(np.concatenate([np.unique(hash_ids(chunk, ids)) for chunk in chunks]))
-    known = hash_ids(pl.DataFrame([start.column(name) for name in ids]), ids)
+    present = increment.digest.series
+    known = series_keys(frame_of([start.column(name) for name in ids]), ids)
     if np.isin(known, present).all():
         return None
     series = pl.concat(_judged(chunk, increment) for chunk in start.chunks())

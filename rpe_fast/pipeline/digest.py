@@ -13,7 +13,7 @@ from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.pipeline.rows import Cursor, Scan
 from rpe_fast.pipeline.timeline import Timeline
-from rpe_fast.state.hashing import Hashes, row_keys, with_values
+from rpe_fast.state.hashing import Hashes, series_keys, with_times, with_values
 from rpe_fast.state.header import Extent
 
 _SAMPLE_ROWS = 128
@@ -25,6 +25,8 @@ class Digest(NamedTuple):
 
     hashes: int
     """The sum of the rows' hashes."""
+    series: Hashes
+    """The distinct hashes of their ids."""
     timeline: Timeline
     samples: dict[int, Hashes]
     """For a few times, the smallest keys among the later rows."""
@@ -38,6 +40,7 @@ class Digest(NamedTuple):
         """The digest of all their rows."""
         return cls(
             sum(part.hashes for part in parts) % 2**64,
+            _distinct(np.concatenate([part.series for part in parts])),
             Timeline.joined([part.timeline for part in parts]),
             {
                 time: _smallest(np.concatenate([part.samples[time] for part in parts]))
@@ -52,12 +55,14 @@ def digest(rows: Scan, columns: Columns, last: Extent | None) -> Digest:
     """Read the rows once. `last` is of the state's latest increment."""
     digests: list[Digest] = []
     for block, times, first_row in timed_blocks(rows, columns):
-        keys = hashes = row_keys(block, columns.ids, times)
+        series = series_keys(block, columns.ids)
+        keys = hashes = with_times(series, times)
         for name in columns.values:
             hashes = with_values(hashes, numbers(block[name], first_row).to_numpy())
         if times.min(initial=0) == NO_TIME:
             keys, times = keys[times != NO_TIME], times[times != NO_TIME]
-        digests = [Digest.joined([*digests, _digest(int(hashes.sum()), keys, times, last)])]
+        own = _digest(int(hashes.sum()), _distinct(series), keys, times, last)
+        digests = [Digest.joined([*digests, own])]
     return digests[0]
 
 
@@ -73,17 +78,21 @@ def timed_blocks(rows: Scan, columns: Columns) -> Iterator[tuple[pl.DataFrame, I
         first_row += block.height
 
 
-def _digest(hashes: int, keys: Hashes, times: Ints, last: Extent | None) -> Digest:
+def _digest(hashes: int, series: Hashes, keys: Hashes, times: Ints, last: Extent | None) -> Digest:
     everything = _smallest(keys)
     samples = {NO_TIME: everything}
     if last is None:
-        return Digest(hashes, Timeline.of(times), samples, everything[:0], len(times))
+        return Digest(hashes, series, Timeline.of(times), samples, everything[:0], len(times))
     for time in (last.newest, NO_TIME if last.after is None else last.after):
         is_later = times > time
         samples[time] = everything if is_later.all() else _smallest(keys[is_later])
     wanted = np.array(last.sample, np.uint64)
     shared = np.intersect1d(keys[keys <= wanted.max(initial=0)], wanted)
-    return Digest(hashes, Timeline.of(times), samples, shared, int((times > last.newest).sum()))
+    return Digest(hashes, series, Timeline.of(times), samples, shared, int((times > last.newest).sum()))
+
+
+def _distinct(hashes: Hashes) -> Hashes:
+    return pl.Series(hashes).unique().to_numpy()
 
 
 def _smallest(keys: Hashes) -> Hashes:

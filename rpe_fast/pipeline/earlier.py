@@ -28,7 +28,7 @@ from rpe_fast.pipeline.notices import since_command
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.rows import Scan
 from rpe_fast.pipeline.spill import SpillFile, new_file
-from rpe_fast.state.hashing import row_keys, with_values
+from rpe_fast.state.hashing import series_keys, with_times, with_values
 from rpe_fast.support.memory import Budget, size_of
 
 _log = logging.getLogger("rpe_fast")
@@ -125,8 +125,8 @@ def holds_same_rows(increment: Increment) -> bool:
 def _content(rows: Scan, columns: Columns) -> int:
     """A hash of some rows' ids and values, in any order."""
     total = 0
-    for block, times, _ in timed_blocks(rows, columns):
-        hashes = row_keys(block, columns.ids, np.zeros_like(times))
+    for block, _, _ in timed_blocks(rows, columns):
+        hashes = series_keys(block, columns.ids)
         for name in columns.values:
             hashes = with_values(hashes, numbers(block[name]).to_numpy())
         total += int(hashes.sum())
@@ -187,7 +187,7 @@ def _unlogged() -> Iterator[None]:
 def _hashed(frame: pl.DataFrame, columns: Columns, value: str) -> pl.DataFrame:
     assert columns.time is not None
     times = ticks(frame[columns.time], columns).fill_null(NO_TIME).to_numpy()
-    keys = row_keys(frame, columns.ids, np.ascontiguousarray(times))
+    keys = with_times(series_keys(frame, columns.ids), times)
     return pl.DataFrame({"key": keys, "row": with_values(keys, numbers(frame[value]).to_numpy())})
 
 

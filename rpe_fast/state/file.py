@@ -72,10 +72,17 @@ class SavedState:
 
     def column(self, name: str) -> pl.Series:
         """An id column or `_last_time`, read without the records."""
-        with self.path.open("rb") as stream:
+        with self._open() as file:
+            if name not in file.schema_arrow.names:  # A label that has come since.
+                return pl.Series(name, [None] * self.height, self.id_types[name])
             numbers = [group.number for group in self._own]
-            table = pq.ParquetFile(stream).read_row_groups(numbers, [name], use_threads=False)
-        return pl.DataFrame(table).to_series()
+            table = file.read_row_groups(numbers, [name], use_threads=False)
+        return pl.DataFrame(table).to_series().alias(name)
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        with pa.OSFile(os.fsencode(self.path)) as stream:
+            yield pq.ParquetFile(stream, pre_buffer=False)
 
     @property
     def _own(self) -> tuple[_Group, ...]:
@@ -97,8 +104,7 @@ class SavedState:
     def chunks(
         self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
     ) -> Iterator[pl.DataFrame]:
-        with self.path.open("rb") as stream:
-            file = pq.ParquetFile(stream)
+        with self._open() as file:
             for group in self._own:
                 yield self._typed(file.read_row_group(group.number, use_threads=False))
             if not self.height:

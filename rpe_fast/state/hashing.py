@@ -16,12 +16,18 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 
 
-def row_keys(frame: pl.DataFrame, ids: Sequence[str], times: Ints) -> Hashes:
-    """A hash of each row's ids and time. An id hashes as its text, whatever its type."""
-    keys = _mixed(np.zeros(frame.height, np.uint64), times.view(np.uint64))
-    for name in ids:
-        keys = _mixed(keys, _id_hashes(frame[name].alias("id")))
+def series_keys(frame: pl.DataFrame, ids: Sequence[str]) -> Hashes:
+    """A hash of each row's ids. An id hashes as its text, whatever its type."""
+    keys = np.zeros(frame.height, np.uint64)
+    for at, name in enumerate(ids):
+        hashes = _id_hashes(frame[name].alias("id"))
+        keys = _mixed(keys * _ODD, hashes) if at else hashes
     return keys
+
+
+def with_times(keys: Hashes, times: Ints) -> Hashes:
+    """The hashes of rows with their times."""
+    return _mixed(keys, times.view(np.uint64))
 
 
 def with_values(keys: Hashes, values: Floats) -> Hashes:
@@ -29,7 +35,7 @@ def with_values(keys: Hashes, values: Floats) -> Hashes:
     return _mixed(keys, np.where(np.isfinite(values), values + 0.0, np.inf).view(np.uint64))
 
 
-def _mixed(hashes: Hashes, words: Hashes) -> Hashes:
+def _mixed(hashes: Hashes, words: Hashes | np.uint64) -> Hashes:
     mixed: Hashes = hashes + words
     for _ in range(2):
         mixed ^= mixed >> _HALF
@@ -38,20 +44,21 @@ def _mixed(hashes: Hashes, words: Hashes) -> Hashes:
 
 
 def _id_hashes(ids: pl.Series) -> Hashes:
-    if isinstance(ids.dtype, pl.Categorical | pl.Enum) and not ids.has_nulls():
-        codes = ids.to_physical()
-    else:
-        # Polars' own hash only finds the distinct ids here.
-        codes = ids.hash()
+    """Each distinct id is hashed once. Polars' own hash serves only to find those."""
+    if isinstance(ids.dtype, pl.Categorical) and not ids.has_nulls():
+        distinct = ids.dtype.categories.to_series()
+        if len(distinct) <= len(ids):
+            return _text_hashes(distinct).take(ids.to_physical().to_numpy())
+    codes = ids.hash()
     first = codes.arg_unique()
-    texts = _texts(canonical(ids.gather(first)))
-    hashes = np.fromiter(map(zlib.crc32, texts), np.uint64, len(texts))
-    if codes.dtype == pl.UInt64:
-        return codes.replace_strict(codes.gather(first), hashes, return_dtype=pl.UInt64).to_numpy()
-    numbers = codes.to_numpy()
-    table = np.zeros(int(numbers.max(initial=0)) + 1, np.uint64)
-    table[numbers[first.to_numpy()]] = hashes
-    return table.take(numbers)
+    hashes = _text_hashes(ids.gather(first))
+    return codes.replace_strict(codes.gather(first), hashes, return_dtype=pl.UInt64).to_numpy()
+
+
+def _text_hashes(ids: pl.Series) -> Hashes:
+    texts = _texts(canonical(ids))
+    sums = np.fromiter(map(zlib.crc32, texts), np.uint64, len(texts))
+    return _mixed(sums, _ODD)
 
 
 def _texts(ids: pl.Series) -> list[bytes]:
