@@ -55,12 +55,21 @@ def may_vary(ids: pl.Series) -> bool:
     """Whether any of these ids may differ from its canonical spelling. Cheap for categories."""
     dtype = ids.dtype
     if isinstance(dtype, pl.Categorical):
-        return may_vary(dtype.categories.to_series())
+        return may_vary(categories_of(ids))
     if isinstance(dtype, pl.Enum):
         return may_vary(dtype.categories)
     if dtype == pl.String:
         return ids.alias("").str.contains(_INVISIBLE).any()
     return isinstance(dtype, pl.Struct) or is_map(dtype)
+
+
+def categories_of(ids: pl.Series) -> pl.Series:
+    """The text of each code of a categorical column, up to the highest that it holds."""
+    codes = ids.alias("").to_physical()
+    highest = codes.max()
+    count = highest + 1 if isinstance(highest, int) else 0
+    # `Categories.to_series` would make a Python string of each.
+    return pl.int_range(count, eager=True).cast(codes.dtype).cat.to(ids.dtype).cast(pl.String)
 
 
 def canonical(ids: pl.Series) -> pl.Series:

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -17,11 +17,8 @@ from rpe_fast.pipeline.increment import Increment
 from rpe_fast.pipeline.notices import tell
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.request import Request
-from rpe_fast.pipeline.rows import Rows, Scan
+from rpe_fast.pipeline.rows import Rows
 from rpe_fast.pipeline.spill import SpillFile
-
-if TYPE_CHECKING:
-    from rpe_fast.state.file import SavedState
 
 # Each slice writes a file for each part.
 _MOST_SLICES = 256
@@ -92,9 +89,7 @@ def _score(
     return engine.map("Scoring", tasks.score, work)
 
 
-def _split(
-    engine: Engine, label: str, rows: "Scan | SavedState", plan: Plan, count: int
-) -> Sequence[Rows | None]:
+def _split(engine: Engine, label: str, rows: Rows, plan: Plan, count: int) -> Sequence[Rows | None]:
     if count == 1:
         return [rows]
     pieces = engine.map(label, tasks.split, [(own, plan, count) for own in _slices(engine, rows)])
@@ -112,7 +107,7 @@ def _collect_output(engine: Engine, request: Request, parts: list[tasks.Part]) -
         part.output.rename(request.draft / f"part-{number:05}.parquet")
 
 
-def _slices(engine: Engine, rows: "Scan | SavedState") -> "Sequence[Scan | SavedState]":
+def _slices(engine: Engine, rows: Rows) -> Sequence[Rows]:
     count = min(engine.task_count(rows.nbytes), _MOST_SLICES)
     return [rows] if count == 1 else rows.slices(count)
 

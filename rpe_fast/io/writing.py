@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from enum import Enum, auto
 from pathlib import Path
+from typing import IO
 
 import filelock
 
@@ -17,6 +18,7 @@ from rpe_fast.errors import InputError
 from rpe_fast.io.metadata import is_state
 
 _IN_USE = "in-use.lock"
+_WRITEBACK_BYTES = 8 << 20
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 
 
@@ -108,6 +110,23 @@ def sync(path: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+class Writeback:
+    """Sends a growing file to the disk as it is written, so that little is left for `sync`."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._sent = 0
+
+    def start(self) -> None:
+        """Start on the bytes that have been added, if they are many, and do not wait for them."""
+        # On Linux, this advice starts the writing. Nothing depends on its being followed.
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            size = os.fstat(self._file.fileno()).st_size
+            if size - self._sent >= _WRITEBACK_BYTES:
+                sent, self._sent = self._sent, size
+                os.posix_fadvise(self._file.fileno(), sent, size - sent, os.POSIX_FADV_DONTNEED)
 
 
 class Lock(Enum):

@@ -88,7 +88,9 @@ def _digest(hashes: int, series: Hashes, keys: Hashes, times: Ints, last: Extent
         samples[time] = everything if is_later.all() else _smallest(keys[is_later])
     wanted = np.array(last.sample, np.uint64)
     shared = np.intersect1d(keys[keys <= wanted.max(initial=0)], wanted)
-    return Digest(hashes, series, Timeline.of(times), samples, shared, int((times > last.newest).sum()))
+    return Digest(
+        hashes, series, Timeline.of(times), samples, shared, int((times > last.newest).sum())
+    )
 
 
 def _distinct(hashes: Hashes) -> Hashes:

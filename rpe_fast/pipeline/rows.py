@@ -22,6 +22,9 @@ class Rows(Protocol):
     def nbytes(self) -> int:
         """About how much memory all of them would take."""
 
+    def slices(self, count: int) -> Sequence["Rows"]:
+        """At most `count` runs of the rows, in order."""
+
     def chunks(
         self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
     ) -> Iterator[pl.DataFrame]:

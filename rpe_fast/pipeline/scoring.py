@@ -22,6 +22,7 @@ from rpe_fast.pipeline.spill import SpillFile, new_file
 from rpe_fast.pipeline.strategy import Situation, Stop, Strategy, next_strategy
 from rpe_fast.pipeline.stream import ADVANCED, Output, Scored, Start, State, Stream, Write
 from rpe_fast.support.progress import Progress
+from rpe_fast.support.threads import run_tasks, thread_count
 
 _DEEPEST = 8
 _FEWEST_PARTS = {Stop.OUT_OF_ORDER: 2, Stop.TOO_MANY_SERIES: 16}
@@ -71,7 +72,7 @@ class Scorer:
         )
         before = None
         if situation.state_fits and saved is not None and saved.height:
-            before = pl.concat(saved.chunks()).with_columns(pl.lit(False).alias(ADVANCED))
+            before = self._loaded(saved)
         start = Start(before, room - saved_bytes, self.keep is not None)
         result = self._in_turn(rows, start, output, situation)
         if isinstance(result, Stop):
@@ -80,6 +81,11 @@ class Scorer:
         if self.keep is not None and after is not None:
             self.keep(before, after)
         return Tally(tally.counts + Counter(series=len(tally.series)), tally.examples)
+
+    def _loaded(self, saved: Rows) -> pl.DataFrame:
+        threads = thread_count(self.stream.threads)
+        parts = run_tasks(lambda own: pl.concat(own.chunks()), saved.slices(threads), threads)
+        return pl.concat(parts).with_columns(pl.lit(False).alias(ADVANCED))
 
     def _in_turn(
         self, rows: Rows, start: Start, output: Output, situation: Situation

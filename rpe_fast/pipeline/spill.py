@@ -3,7 +3,7 @@
 import io
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,6 +64,12 @@ class SpillFile:
                 offset, length = file.tell(), file.write(content.getbuffer())
                 size = piece.height * row_bytes
                 self.pieces.append(Piece(self.path, offset, length, piece.height, size))
+
+    def slices(self, count: int) -> list["SpillFile"]:
+        """At most `count` runs of the pieces."""
+        length = max(-(-len(self.pieces) // count), 1)
+        starts = range(0, len(self.pieces) or 1, length)
+        return [replace(self, pieces=self.pieces[at : at + length]) for at in starts]
 
     def chunks(
         self, names: Sequence[str] | None = None, ids: Sequence[str] = ()

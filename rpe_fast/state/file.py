@@ -3,11 +3,10 @@
 import contextlib
 import json
 import os
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,7 +18,7 @@ from rpe_fast.columns import Columns
 from rpe_fast.errors import InputError
 from rpe_fast.io.metadata import STATE_KEY
 from rpe_fast.options import Options, flag, model_options
-from rpe_fast.state import format1
+from rpe_fast.state import checksum, format1
 from rpe_fast.state.header import Extent, Header, Role
 from rpe_fast.state.table import HELD, RECORDS, migrated
 from rpe_fast.support.memory import size_of
@@ -31,7 +30,6 @@ PREVIOUS = "_previous"
 # Stored as bytes: Parquet copies those whole, but takes a list apart value by value.
 _TYPES = HELD | {name: stage.dtype for name, stage in RECORDS.items()}
 _RECORDS = {name: pa.from_numpy_dtype(dtype) for name, dtype in _TYPES.items()}
-_MARK, _BLANK = b"crc32:", b"00000000"
 _GROUP_BYTES = 4_000_000
 _START_ANEW = "restore a copy, or remove it to start every series anew"
 
@@ -97,9 +95,12 @@ class SavedState:
         return sum(group.nbytes for group in self._own)
 
     def slices(self, count: int) -> list["SavedState"]:
-        """At most `count` shares of the rows."""
+        """At most `count` runs of the rows."""
         own = self._own
-        return [replace(self, groups=own[i::count]) for i in range(max(min(count, len(own)), 1))]
+        length = max(-(-len(own) // count), 1)
+        return [
+            replace(self, groups=own[at : at + length]) for at in range(0, len(own) or 1, length)
+        ]
 
     def chunks(
         self, names: Sequence[str] | None = None, ids: Sequence[str] = ()
@@ -152,10 +153,7 @@ def read_state(path: Path) -> SavedState:
                     f"the state {path} has format {record['format']}, from a newer version of "
                     f"rpe-fast ({record['version']}) than this one ({__version__}): upgrade"
                 )
-            place, checksum = _checksum(stream)
-            stream.seek(place)
-            if stream.read(len(checksum)) != checksum:
-                raise ValueError("its checksum does not match")
+            checksum.verify(stream)
             schema = _carried(file.read_row_groups([])).schema
     except InputError:
         raise
@@ -210,7 +208,7 @@ class StateWriter:
         self._groups: list[tuple[Role, int, int]] = []
 
     def __enter__(self) -> "StateWriter":
-        self._stream = self._path.open("w+b", buffering=1 << 16)
+        self._stream = checksum.SummedFile(self._path)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -227,7 +225,7 @@ class StateWriter:
             self._writer = pq.ParquetWriter(
                 self._stream,
                 schema,
-                compression="snappy",
+                compression="lz4",
                 use_dictionary=["_metric"],
                 write_statistics=False,
             )
@@ -251,30 +249,12 @@ class StateWriter:
             "earlier": header.earlier,
             "zone": header.zone,
             "row_groups": self._groups,
-            "checksum": (_MARK + _BLANK).decode(),
+            "checksum": checksum.BLANK,
         }
         self._writer.add_key_value_metadata({KEY: json.dumps(record)})
+        self._stream.begin_footer()
         self._writer.close()
-        place, checksum = _checksum(self._stream)
-        self._stream.seek(place)
-        self._stream.write(checksum)
-        self._stream.flush()
-
-
-def _checksum(stream: IO[bytes]) -> tuple[int, bytes]:
-    """Where the checksum stands, and what it should be: the CRC-32 of all the other bytes."""
-    end = stream.seek(-8, os.SEEK_END)
-    start = stream.seek(end - int.from_bytes(stream.read(4), "little"))
-    footer = stream.read()
-    if _MARK not in footer:
-        raise ValueError("it has no checksum")
-    at, crc = footer.rindex(_MARK) + len(_MARK), 0
-    stream.seek(0)
-    while left := start - stream.tell():
-        if not (block := stream.read(min(left, 1 << 18))):
-            raise ValueError("it is being changed")
-        crc = zlib.crc32(block, crc)
-    return start + at, b"%08x" % zlib.crc32(footer[:at] + footer[at + len(_BLANK) :], crc)
+        self._stream.finish()
 
 
 def _stored(frame: pl.DataFrame, previous: bool) -> Any:
@@ -282,7 +262,7 @@ def _stored(frame: pl.DataFrame, previous: bool) -> Any:
     frame = frame.with_columns(pl.lit(previous).alias(PREVIOUS)).rechunk()
     table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
     for name, dtype in _RECORDS.items():
-        lists = table[name].combine_chunks()
+        (lists,) = table[name].chunks or [table[name].combine_chunks()]
         offsets = _integers(lists.offsets.buffers()[1], lists.offsets.offset, len(lists) + 1)
         values = lists.values.buffers()[1] or pa.py_buffer(b"")
         buffers = [None, pa.py_buffer(dtype.byte_width * (offsets + lists.values.offset)), values]

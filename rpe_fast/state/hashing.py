@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from rpe_fast.columns.labels import canonical
+from rpe_fast.columns.labels import canonical, categories_of
 from rpe_fast.kernels.arrays import Floats, Ints
 
 Hashes = NDArray[np.uint64]
@@ -46,7 +46,7 @@ def _mixed(hashes: Hashes, words: Hashes | np.uint64) -> Hashes:
 def _id_hashes(ids: pl.Series) -> Hashes:
     """Each distinct id is hashed once. Polars' own hash serves only to find those."""
     if isinstance(ids.dtype, pl.Categorical) and not ids.has_nulls():
-        distinct = ids.dtype.categories.to_series()
+        distinct = categories_of(ids)
         if len(distinct) <= len(ids):
             return _text_hashes(distinct).take(ids.to_physical().to_numpy())
     codes = ids.hash()

@@ -57,7 +57,11 @@ def look_up(state: pl.DataFrame | None, groups: Groups, value: str) -> Resumed |
     known = rows.is_not_null().to_numpy()
     if not known.any():
         return None
-    found = state.select(FIELDS[1:])[rows.drop_nulls()]
+    found = state.select(FIELDS[1:])
+    places = rows.drop_nulls().to_numpy()
+    # Series tend to come in the same order in every increment, which spares copying their records.
+    is_run = (np.diff(places.astype(np.int64)) == 1).all()
+    found = found.slice(int(places[0]), len(places)) if is_run else found[places]
     states = {stage.name: _records(found[name], known) for name, stage in RECORDS.items()}
     last_time, watermark, learned_time = np.full((3, count), NO_TIME)
     last_time[known] = found["_last_time"].fill_null(NO_TIME).to_numpy()
@@ -133,8 +137,11 @@ def _records(lists: pl.Series, known: NDArray[np.bool_]) -> Records:
     """The records of all series, where `lists` has those of the `known` ones."""
     sizes = np.zeros(len(known), np.int64)
     sizes[known] = lists.list.len().to_numpy()
-    values = lists.explode(empty_as_null=False, keep_nulls=False).to_numpy()
-    return Records(values, offsets_of(sizes))
+    parts = [
+        chunk.explode(empty_as_null=False, keep_nulls=False).to_numpy()
+        for chunk in lists.get_chunks() or [lists]
+    ]
+    return Records(parts[0] if len(parts) == 1 else np.concatenate(parts), offsets_of(sizes))
 
 
 def _record_columns(states: States, series: int) -> list[pl.Series]:

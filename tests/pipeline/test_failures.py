@@ -61,7 +61,7 @@ def step(tmp_path, monkeypatch):
     ("function", "call", "stop", "replaced"),
     [
         ("filelock FileLock", 2, signal.SIGKILL, 0),
-        ("rpe_fast.state.file _checksum", 2, signal.SIGKILL, 0),
+        ("rpe_fast.state.checksum stamped", 2, signal.SIGKILL, 0),
         ("os replace", 2, signal.SIGKILL, 1),
         ("shutil rmtree", 1, signal.SIGKILL, 2),
         ("rpe_fast.pipeline.stream among", 1, signal.SIGTERM, 0),

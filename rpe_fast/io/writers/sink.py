@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
+from typing import IO
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
 from rpe_fast.io.writers.formats import Csv
 from rpe_fast.io.writers.formulas import Quoter
+from rpe_fast.io.writing import Writeback
 from rpe_fast.support.memory import size_of
 
 _ROW_GROUP_ROWS = 1 << 17
@@ -53,18 +55,15 @@ class Sink:
             return _ROW_GROUP_ROWS
         return max(1, min(_ROW_GROUP_ROWS, self.group_bytes * frame.height // size_of(frame)))
 
-    def write(self, rows: pl.LazyFrame, group_rows: int) -> None:
+    def write(self, rows: pl.LazyFrame, group_rows: int, file: IO[bytes]) -> None:
         """Write the whole file."""
-        with self.path.open("wb") as file:
-            if self.csv:
-                separator, compression = self.csv
-                rows.sink_csv(
-                    file, separator=separator, compression=compression, check_extension=False
-                )
-                return
-            about = self.metadata | self._declared_types(rows)
-            # Snappy takes 0.4 times as long as zstd on scored rows, for a file 5% larger.
-            rows.sink_parquet(file, compression="snappy", row_group_size=group_rows, metadata=about)
+        if self.csv:
+            separator, compression = self.csv
+            rows.sink_csv(file, separator=separator, compression=compression, check_extension=False)
+            return
+        about = self.metadata | self._declared_types(rows)
+        # Snappy takes 0.4 times as long as zstd on scored rows, for a file 5% larger.
+        rows.sink_parquet(file, compression="snappy", row_group_size=group_rows, metadata=about)
 
     def _declared_types(self, rows: pl.LazyFrame) -> dict[str, str]:
         """Metadata that tells readers the input's own types, where ids were read as categories.
@@ -110,16 +109,20 @@ class _Writer:
             raise OSError(int(code[1]), os.strerror(int(code[1])), str(self._sink.path))
         raise self._failure
 
-    def _pieces(self) -> Iterator[pl.DataFrame]:
+    def _pieces(self, writeback: Writeback) -> Iterator[pl.DataFrame]:
         while (frame := self._frames.get()) is not None:
+            writeback.start()
             yield from frame.iter_slices(self._sink.group_rows(frame))
             del frame
             self._room.release()
 
     def _drain(self, schema: pl.Schema, group_rows: int) -> None:
         try:
-            rows = register_io_source(lambda *_: self._pieces(), schema=schema)
-            self._sink.write(rows, group_rows)
+            with self._sink.path.open("wb") as file:
+                pieces = self._pieces(Writeback(file))
+                self._sink.write(
+                    register_io_source(lambda *_: pieces, schema=schema), group_rows, file
+                )
         except BaseException as error:
             self._failure = error
         finally:
