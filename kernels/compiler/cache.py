@@ -21,7 +21,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
-from rpe_fast.kernels.compiler.targets import Target
+from rpe_fast.kernels.compiler.targets import LANES, Target
 
 _KERNELS = Path(__file__).resolve().parents[1]
 _SETTINGS = (
@@ -59,7 +59,7 @@ def entry_name(function: Callable[..., Any], kinds: Any, target: Target) -> str:
     digest = hashlib.sha256(_source_digest())
     digest.update(source.read_bytes())  # It may lie outside the package.
     versions = sys.version, numba.__version__, np.__version__, llvmlite.__version__
-    machine = llvm.llvm_version_info, llvm.get_process_triple(), target
+    machine = llvm.llvm_version_info, llvm.get_process_triple(), target, LANES
     settings = [getattr(numba.config, name) for name in _SETTINGS]
     digest.update(repr((list(map(str, kinds)), versions, machine, settings)).encode())
     return f"{source.stem}.{function.__name__}.{digest.hexdigest()[:24]}.compiled"

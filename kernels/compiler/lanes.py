@@ -1,8 +1,9 @@
-"""Explicit vectors: eight series ride side by side, one in each lane.
+"""Explicit vectors: several series ride side by side, one in each lane.
 
 No operation mixes lanes except `anywhere` and `largest`, which only decide how much work to do.
-So a series gets the same bits whichever series ride beside it. The types are generic LLVM
-vectors: one register with AVX-512, two with AVX2, four with NEON.
+So a series gets the same bits whichever series ride beside it, and however many. There are eight
+lanes with AVX-512 and four otherwise, so that on x86-64 a vector is one register, and a loop that
+holds up to 16 vectors spills none.
 
 The classes and signatures here are for readers and the type checker; `lowering` gives them their
 meaning, and they work in compiled code only.
@@ -13,8 +14,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from rpe_fast.kernels.compiler import lowering
-from rpe_fast.kernels.compiler.lowering import LANES as LANES
 from rpe_fast.kernels.compiler.lowering import emitted_by
+from rpe_fast.kernels.compiler.targets import LANES as LANES
 
 
 class Mask(Protocol):
@@ -85,6 +86,11 @@ class Vectors:
 @emitted_by(lowering.view)
 def view(table: Vectors, row: int, column: int = 0) -> Any:
     """The same table with `table[row, column]` as its first entry."""
+
+
+@emitted_by(lowering.with_columns)
+def with_columns(table: Vectors, columns: int) -> Any:
+    """The same entries in rows of `columns`. A constant here spares a loop its multiplications."""
 
 
 @emitted_by(lowering.registers)
@@ -175,7 +181,7 @@ def bits_of(value: Vec) -> Any:
     """The bit patterns of a `Vec`."""
 
 
-@emitted_by(lowering.convert("bitcast", lowering.vec_type))
+@emitted_by(lowering.from_bits)
 def from_bits(bits: Bits) -> Any:
     """The `Vec` with these bit patterns."""
 
@@ -183,6 +189,11 @@ def from_bits(bits: Bits) -> Any:
 @emitted_by(lowering.convert("fptosi", lowering.bits_type))
 def as_index(value: Vec) -> Any:
     """Whole, non-negative numbers as `Bits`."""
+
+
+@emitted_by(lowering.convert("zext", lowering.bits_type))
+def as_count(mask: Mask) -> Any:
+    """`Bits` with 1 in the lanes that are set, and 0 in the others."""
 
 
 @emitted_by(lowering.convert("sitofp", lowering.vec_type))

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import NativeValue, lower_builtin, models, register_model, unbox
 
-LANES = 8
+from rpe_fast.kernels.compiler.targets import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -229,14 +229,34 @@ def _anywhere(call: Call) -> Any:
     return call.intrinsic(f"vector.reduce.or.v{LANES}i1", ir.IntType(1), call.values[0])
 
 
+def _fenced(call: Call, value: Any) -> Any:
+    """The value, hidden from LLVM's attempts to merge it with what uses it. This emits nothing."""
+    return call.intrinsic(f"arithmetic.fence.v{LANES}f64", _VEC, value)
+
+
+def _from_bits(call: Call) -> Any:
+    """Unfenced, a later minimum would turn into slower integer instructions."""
+    return _fenced(call, call.builder.bitcast(call.values[0], _VEC))
+
+
+def _where(call: Call) -> Any:
+    """Unfenced, `x[i] = where(m, y, x[i])` would be a masked store, which is very slow on AMD."""
+    return _fenced(call, call.builder.select(call.wide(0, mask_type), call.wide(1), call.wide(2)))
+
+
 view: Emitter = (vectors_type, _view)
+with_columns: Emitter = (
+    vectors_type,
+    lambda c: c.builder.insert_value(c.values[0], c.scalar(1), 1),
+)
 get: Emitter = (types.float64, lambda c: c.builder.load(c.element(c.scalar(1), c.scalar(2))))
 put: Emitter = (types.none, _put)
 gather: Emitter = (vec_type, _gather)
 fetch: Emitter = (vec_type, _fetch)
 registers: Emitter = (vectors_type, _registers)
 splat: Emitter = (vec_type, lambda c: c.wide(0))
-where: Emitter = (vec_type, lambda c: c.builder.select(c.wide(0, mask_type), c.wide(1), c.wide(2)))
+where: Emitter = (vec_type, _where)
+from_bits: Emitter = (vec_type, _from_bits)
 present: Emitter = (mask_type, lambda c: c.builder.fcmp_ordered("ord", c.wide(0), c.wide(0)))
 later: Emitter = (bits_type, _later)
 anywhere: Emitter = (types.boolean, _anywhere)

@@ -12,6 +12,8 @@ from numba.core.compiler_machinery import FunctionPass, PassManager, register_pa
 from numba.core.rewrites import ir_print, static_binop, static_getitem, static_raise
 from numba.core.ssa import reconstruct_ssa
 
+from rpe_fast.kernels.compiler.loops import LoopLowering
+
 _REWRITES = (
     static_getitem.RewriteConstGetitems,
     static_binop.DetectStaticBinops,
@@ -52,6 +54,12 @@ class _LeaveSsa(typed_passes.PreLowerStripPhis):  # type: ignore[misc]
         return True
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lower(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "rpe_fast_lower"
+    lowering_class = LoopLowering
+
+
 def kernel_passes() -> Any:
     """The pipeline for a kernel or one of its callees."""
     passes = PassManager("kernel")
@@ -61,7 +69,7 @@ def kernel_passes() -> Any:
         _Simplify,
         typed_passes.NopythonTypeInference,
         _LeaveSsa,
-        typed_passes.NativeLowering,
+        _Lower,
         typed_passes.NoPythonBackend,
     ):
         passes.add_pass(step, step.name())

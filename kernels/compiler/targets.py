@@ -1,6 +1,7 @@
 """The processors that code is compiled for, and which of that code this one can run."""
 
 import functools
+import os
 import platform
 from typing import NamedTuple
 
@@ -52,3 +53,19 @@ def runnable() -> list[Target]:
     except RuntimeError:
         present = set()
     return [native(), *map(Target, levels_within(allowed & present))]
+
+
+def lanes_for(cpu: str) -> int:
+    """How many series go side by side at a level: the floats in a register, and at least four."""
+    return 8 if cpu == LEVELS[-1] else 4
+
+
+def _lanes() -> int:
+    """RPE_FAST_LANES lets one processor compile and test the width of another."""
+    chosen = os.environ.get("RPE_FAST_LANES")
+    if chosen in ("4", "8"):
+        return int(chosen)
+    return max(lanes_for(target.cpu) for target in runnable())
+
+
+LANES = _lanes()

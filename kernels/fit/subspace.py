@@ -14,13 +14,8 @@ from rpe_fast.kernels.compiler.lanes import (
     view,
     where,
 )
-from rpe_fast.kernels.linalg.eigen import (
-    VALUES_AT_ONCE,
-    bisect,
-    count_above,
-    eigenvectors,
-    one_eigenvalue,
-)
+from rpe_fast.kernels.linalg.eigenvalues import PAIR, count_above, eigenvalue_pair
+from rpe_fast.kernels.linalg.eigenvectors import eigenvectors
 from rpe_fast.kernels.linalg.tridiagonal import reduce, reflect_back
 from rpe_fast.kernels.memory.settings import EIGENVALUE, FIXED, FROBENIUS, NOISE, Settings, padded
 from rpe_fast.kernels.memory.trainer import Trainer
@@ -69,8 +64,9 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
     reduce(trainer.gram, window, form)
     cut = splat(0.0)
     if rule == NOISE:
-        cut = NOISE_FACTOR * one_eigenvalue(form, window, window // 2)
-    bisect(form, window, 0, values)
+        eigenvalue_pair(form, window, window // 2, splat(window // 2 + 1), splat(1.0), values)
+        cut = NOISE_FACTOR * values[0]
+    eigenvalue_pair(form, window, 0, splat(PAIR), splat(1.0), values)
 
     if rule in (FIXED, FROBENIUS):
         rank = splat(most)
@@ -79,12 +75,12 @@ def top_subspace(settings: Settings, due: Mask, trainer: Trainer) -> tuple[Vec, 
             cut = values[lead] * (1e-2 if rule == EIGENVALUE else 1e-4)
         trial = registers()
         above = registers()
-        trial[0] = maximum(cut, _RESOLVED)
-        count_above(form, window, trial, 1, above)
+        trial[0] = trial[1] = maximum(cut, _RESOLVED)
+        count_above(form, window, trial, above)
         rank = minimum(maximum(above[0], lead), most)
     rank = where(due & (form.scale[0] > 1e-100), rank, 0.0)
-    for k in range(VALUES_AT_ONCE, largest(rank), VALUES_AT_ONCE):
-        bisect(form, window, k, view(values, k))
+    for k in range(PAIR, largest(rank), PAIR):
+        eigenvalue_pair(form, window, k, rank, values[k - 1], view(values, k))
 
     left = splat(0.0)
     for i in range(window):

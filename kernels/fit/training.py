@@ -8,18 +8,23 @@ from rpe_fast.kernels.compiler.lanes import (
     Vec,
     Vectors,
     anywhere,
+    as_count,
+    as_number,
     bits_of,
     floor,
     from_bits,
+    largest,
     maximum,
     minimum,
     present,
+    registers,
     splat,
     where,
 )
 from rpe_fast.kernels.fit.holes import mend_gram
 from rpe_fast.kernels.linalg.hankel import hankel_gram
 from rpe_fast.kernels.linalg.quantiles import cut_at, median
+from rpe_fast.kernels.linalg.selection import PICKS_AT_ONCE, pick_largest
 from rpe_fast.kernels.memory.settings import Settings
 from rpe_fast.kernels.memory.trainer import Trainer
 
@@ -45,6 +50,23 @@ def round_up(number: Vec) -> Vec:
     return ceiling
 
 
+@inline
+def _edge(distances: Vectors, length: int, count: Vec, trimmed: Vec) -> tuple[Vec, Vec]:
+    """The largest distance that stays when the `trimmed` largest go, and how many of those tie."""
+    if largest(trimmed) >= PICKS_AT_ONCE:
+        cut = cut_at(distances, length, splat(length), length - trimmed - 1.0)
+        return where(count > trimmed, cut.lower, 0.0), cut.through - (length - trimmed)
+    top = registers()
+    pick_largest(distances, length, PICKS_AT_ONCE, top)
+    edge = splat(0.0)
+    for place in range(PICKS_AT_ONCE):
+        edge = where(trimmed == place, maximum(top[place], 0.0), edge)
+    ties = trimmed
+    for place in range(PICKS_AT_ONCE):
+        ties -= where(top[place] > edge, 1.0, 0.0)
+    return edge, ties
+
+
 @stage
 def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Trainer) -> Sample:
     """Fill `trainer.series` from `past[:length]`, of which each lane holds the last `held`.
@@ -53,17 +75,15 @@ def trim(settings: Settings, past: Vectors, length: int, held: Vec, trainer: Tra
     plants spikes in a clean series, so with `center` they are only pulled in, if they lie far out.
     """
     distances = trainer.ordered
-    count = splat(0.0)
+    known = bits_of(splat(0.0))
     for i in range(length):
-        count += where(present(past[i]), 1.0, 0.0)
+        known += as_count(present(past[i]))
+    count = as_number(known)
     middle = median(past, length, count)
     level = where(settings.center, middle, 0.0)
     for i in range(length):
-        distances[i] = abs(past[i] - level)
-    staying = count - round_up(count * settings.trim_share)
-    cut = cut_at(distances, length, count, staying - 1.0)
-    edge = where(staying > 0.0, cut.lower, 0.0)
-    ties = cut.through - staying
+        distances[i] = maximum(abs(past[i] - level), -1.0)  # -1 where the value is missing
+    edge, ties = _edge(distances, length, count, round_up(count * settings.trim_share))
 
     magnitude = maximum(edge, abs(middle - level))
     unit = from_bits(bits_of(maximum(magnitude, 1e-300)) & _EXPONENT)

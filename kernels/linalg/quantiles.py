@@ -7,6 +7,9 @@ from rpe_fast.kernels.compiler.lanes import (
     Vec,
     Vectors,
     anywhere,
+    as_count,
+    as_number,
+    bits_of,
     floor,
     maximum,
     minimum,
@@ -30,14 +33,14 @@ def split(values: Vectors, length: int, pivot: Vec) -> Cut:
     """The values on either side of `pivot`. Here and below, NaN is no value."""
     lower = splat(-INFINITY)
     upper = splat(INFINITY)
-    through = splat(0.0)
+    through = bits_of(splat(0.0))
     for i in range(length):
         value = values[i]
         below = values[i] <= pivot
         lower = maximum(where(below, value, -INFINITY), lower)
         upper = minimum(where(below, INFINITY, value), upper)
-        through = through + where(below, 1.0, 0.0)
-    return Cut(lower, upper, through)
+        through += as_count(below)
+    return Cut(lower, upper, as_number(through))
 
 
 @stage

@@ -1,5 +1,7 @@
 """The indices of the largest few errors, without branches."""
 
+import numpy as np
+
 from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import (
     Bits,
@@ -16,6 +18,7 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 
 PICKS_AT_ONCE = 5
+FIRST = 1e308  # the error that a marked point ranks as
 _MAGNITUDE = (1 << 63) - 1
 
 
@@ -28,15 +31,29 @@ def tag_mask(window: int) -> int:
     return mask
 
 
+def index_tags(length: int) -> Vectors:
+    """The tag of each index, for `make_key`."""
+    tags = Vectors(length)
+    tags.array.view(np.int64)[:] = 2 * np.arange(length)[:, None, None]
+    return tags
+
+
 @inline
-def make_key(error: Vec, index: Bits, mask: int) -> Vec:
+def make_key(error: Vec, tag: Bits, mask: int) -> Vec:
     """A float that orders as |error| does, and carries the index and sign in its lowest bits.
 
-    Keys differ for different indices, so ties need no care. Up to a window of 32 the error keeps
-    46 bits, and at 512 it keeps 42.
+    `tag` is twice the index. Keys differ for different indices, so ties need no care. Up to a
+    window of 32 the error keeps 46 bits, and at 512 it keeps 42.
     """
     bits = bits_of(error)
-    key: Vec = from_bits((bits & (_MAGNITUDE ^ mask)) | (bits >> 63) | (index + index))
+    key: Vec = from_bits((bits & (_MAGNITUDE ^ mask)) | (bits >> 63) | tag)
+    return key
+
+
+@inline
+def unsigned_key(error: Vec, tag: Bits, mask: int) -> Vec:
+    """`make_key` without the sign."""
+    key: Vec = from_bits((bits_of(error) & (_MAGNITUDE ^ mask)) | tag)
     return key
 
 
@@ -85,21 +102,25 @@ def finish_picks(best: Vectors, picked: Vectors) -> None:
         picked[place] = best[place]
 
 
+@inline
+def _pick_five(keys: Vectors, length: int, picked: Vectors) -> None:
+    best = registers()
+    start_picks(best)
+    if length % 2:
+        best[0] = keys[0]
+    for i in range(length % 2, length, 2):
+        offer_pair(best, keys[i], keys[i + 1])
+    finish_picks(best, picked)
+
+
 @stage
 def pick_largest(keys: Vectors, length: int, count: int, picked: Vectors) -> None:
     """The `count` largest keys, largest first, as `np.argpartition` would choose them.
 
-    `picked` is filled to a multiple of five.
+    `picked` is filled to a multiple of five. Beyond five, the keys picked earlier become -1.
     """
-    best = registers()
-    ceiling = splat(0.0)
     for start in range(0, count, PICKS_AT_ONCE):
-        start_picks(best)
-        for i in range(0, length, 2):
-            first, second = keys[i], keys[i + 1] if i + 1 < length else splat(-1.0)
-            if start:
-                first = where(first < ceiling, first, -1.0)
-                second = where(second < ceiling, second, -1.0)
-            offer_pair(best, first, second)
-        finish_picks(best, view(picked, 0, start))
-        ceiling = best[PICKS_AT_ONCE - 1]
+        if start:
+            for i in range(length):
+                keys[i] = where(keys[i] < picked[start - 1], keys[i], -1.0)
+        _pick_five(keys, length, view(picked, 0, start))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from rpe_fast.kernels.compiler.lanes import Vectors
 from rpe_fast.kernels.compiler.structs import struct
-from rpe_fast.kernels.linalg.eigen import InverseIteration
+from rpe_fast.kernels.linalg.eigenvectors import InverseIteration
 from rpe_fast.kernels.linalg.hankel import LAGS_AT_ONCE
 from rpe_fast.kernels.linalg.tridiagonal import Tridiagonal
 from rpe_fast.kernels.memory.settings import (

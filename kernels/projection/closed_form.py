@@ -5,8 +5,19 @@ A window costs two O(window × rank) products, a = Vᵀx and e = x - Va, and the
 """
 
 from rpe_fast.kernels.compiler.jit import inline, stage
-from rpe_fast.kernels.compiler.lanes import Vec, Vectors, bits_of, fma, registers, splat, view
+from rpe_fast.kernels.compiler.lanes import (
+    Vec,
+    Vectors,
+    bits_of,
+    fma,
+    present,
+    registers,
+    splat,
+    view,
+    where,
+)
 from rpe_fast.kernels.linalg.selection import (
+    FIRST,
     PICKS_AT_ONCE,
     finish_picks,
     make_key,
@@ -14,101 +25,121 @@ from rpe_fast.kernels.linalg.selection import (
     pick_largest,
     start_picks,
     tag_mask,
+    unsigned_key,
 )
-from rpe_fast.kernels.memory.projector import Projector
-from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, WINDOWS_AT_ONCE, Settings
+from rpe_fast.kernels.memory.projector import ROWS_AT_ONCE, Projector, columns_from
+from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, Settings
 from rpe_fast.kernels.projection.outliers import drop_outliers
-from rpe_fast.kernels.projection.projector import least_leverage
-
-
-@stage
-def _coefficients(x: Vectors, span: int, count: int, projector: Projector) -> None:
-    """a = Vᵀx for three windows in a row. Two columns at a time fit AVX2's registers too."""
-    sums = registers()
-    for k in range(0, count, 2):
-        for shift in range(WINDOWS_AT_ONCE):
-            sums[shift, 0] = sums[shift, 1] = splat(0.0)
-        for i in range(span):
-            v = view(projector.basis, i, k)
-            for shift in range(WINDOWS_AT_ONCE):
-                sums[shift, 0] = fma(v[0], x[i + shift], sums[shift, 0])
-                sums[shift, 1] = fma(v[1], x[i + shift], sums[shift, 1])
-        for shift in range(WINDOWS_AT_ONCE):
-            a = view(projector.coefficients, shift, k)
-            a[0], a[1] = sums[shift, 0], sums[shift, 1]
-
-
-@stage
-def _lone_coefficients(x: Vectors, span: int, count: int, projector: Projector) -> None:
-    """a = Vᵀx for one window."""
-    sums = registers()
-    for start in range(0, count, COLUMNS_AT_ONCE):
-        for k in range(COLUMNS_AT_ONCE):
-            sums[k] = splat(0.0)
-        for i in range(span):
-            for k in range(COLUMNS_AT_ONCE):
-                sums[k] = fma(projector.basis[i, start + k], x[i], sums[k])
-        for k in range(COLUMNS_AT_ONCE):
-            projector.coefficients[start + k] = sums[k]
 
 
 @inline
-def _error(value: Vec, row: Vectors, negated: Vectors, width: int) -> Vec:
-    even, odd = fma(negated[0], row[0], value), negated[1] * row[1]
-    for k in range(2, width, 2):
-        even, odd = fma(negated[k], row[k], even), fma(negated[k + 1], row[k + 1], odd)
-    error: Vec = even + odd
-    return error
-
-
-@inline
-def _rank_errors(
-    x: Vectors, span: int, count: int, width: int, a: Vectors, projector: Projector, picked: Vectors
-) -> None:
-    """The products and the comparisons run on different units, so one loop hides one of them."""
-    held = registers()
-    best = registers()
-    mask = tag_mask(span)
+def _some_coefficients(x: Vectors, span: int, start: int, width: int, projector: Projector) -> None:
+    panel = columns_from(projector, start)
+    sums = registers()
     for k in range(width):
-        held[k] = -a[k] if k < count else splat(0.0)
-    start_picks(best)
-    first = splat(-1.0)
-    second = splat(-1.0)
-    tag = bits_of(splat(0.0)) + span % 2
-    if span % 2:
-        projector.keys[0] = first = make_key(
-            _error(x[0], projector.basis, held, width), tag - 1, mask
-        )
-    for i in range(span % 2, span, 2):
-        upper = _error(x[i], view(projector.basis, i), held, width)
-        lower = _error(x[i + 1], view(projector.basis, i + 1), held, width)
-        offer_pair(best, first, second)
-        first, second = make_key(upper, tag, mask), make_key(lower, tag + 1, mask)
-        projector.keys[i], projector.keys[i + 1] = first, second
-        tag += 2
-    offer_pair(best, first, second)
-    finish_picks(best, picked)
+        sums[k] = 0.0
+    for i in range(span):
+        for k in range(width):
+            sums[k] = fma(panel[i, k], x[i], sums[k])
+    for k in range(width):
+        projector.coefficients[start + k] = sums[k]
+
+
+@stage
+def project_on_basis(x: Vectors, span: int, count: int, projector: Projector) -> Vec:
+    """Put a = Vᵀx in `projector.coefficients`. Returns t·a, the estimate from all the points."""
+    for start in range(0, count, COLUMNS_AT_ONCE):
+        if count - start <= 8:  # Fewer sums would only wait for one another.
+            _some_coefficients(x, span, start, 8, projector)
+        else:
+            _some_coefficients(x, span, start, COLUMNS_AT_ONCE, projector)
+    a = projector.coefficients
+    estimate: Vec = splat(0.0)
+    for k in range(0, count, 2):
+        estimate += fma(projector.tail[k], a[k], projector.tail[k + 1] * a[k + 1])
+    return estimate
+
+
+@inline
+def _key(error: Vec, marks: Vectors | None, i: int, mask: int, projector: Projector) -> Vec:
+    tag = bits_of(projector.tags[i])
+    if marks is None:
+        return make_key(error, tag, mask)
+    projector.errors[i] = error
+    return unsigned_key(where(present(marks[i]), FIRST, error), tag, mask)
+
+
+@inline
+def _rank_rows(
+    x: Vectors,
+    marks: Vectors | None,
+    start: int,
+    rows: int,
+    count: int,
+    mask: int,
+    best: Vectors,
+    projector: Projector,
+) -> None:
+    """Enter the errors of up to `ROWS_AT_ONCE` points in the contest for the largest."""
+    errors = registers()
+    keys = registers()
+    for i in range(ROWS_AT_ONCE):
+        errors[i] = x[start + min(i, rows - 1)]
+    panel = view(columns_from(projector, 0), start)
+    for k in range(count):
+        for i in range(ROWS_AT_ONCE):
+            errors[i] = fma(-projector.coefficients[k], panel[i, k], errors[i])
+    for i in range(ROWS_AT_ONCE):
+        keys[i] = -1.0
+        if i < rows:
+            keys[i] = _key(errors[i], marks, start + i, mask, projector)
+            projector.keys[start + i] = keys[i]
+    for i in range(0, ROWS_AT_ONCE, 2):
+        offer_pair(best, keys[i], keys[i + 1])
 
 
 @stage
 def rank_errors(
-    x: Vectors, span: int, count: int, a: Vectors, projector: Projector, picked: Vectors
+    x: Vectors, marks: Vectors | None, span: int, count: int, projector: Projector, picked: Vectors
 ) -> None:
-    """Put the keys of the errors x - Va in the projector, and the largest five in `picked`.
+    """Put the keys of the errors e = x - Va in the projector, and the largest five in `picked`.
 
-    Spare columns are zero and add nothing, so a lane's keys are the same for any `count`.
+    With `marks`, the points where it has a value rank first, newest first, and since those keys
+    hide their errors, `projector.errors` gets e. Spare columns are zero and add nothing, so a
+    lane's errors are the same for any `count`. The products and the comparisons run on different
+    units, so one loop hides one of them.
     """
-    for k in range(COLUMNS_AT_ONCE, count, 2):
+    for k in range(COLUMNS_AT_ONCE, count, 2):  # Only the first panel goes through `_rank_rows`.
+        v = columns_from(projector, k)
+        a = view(projector.coefficients, 0, k)
         for i in range(span):
-            v = view(projector.basis, i, k)
-            projector.keys[i] = fma(-a[k + 1], v[1], fma(-a[k], v[0], x[i]))
-        x = projector.keys
-    if count <= 4:
-        _rank_errors(x, span, count, 4, a, projector, picked)
-    elif count <= 8:
-        _rank_errors(x, span, count, 8, a, projector, picked)
-    else:
-        _rank_errors(x, span, count, COLUMNS_AT_ONCE, a, projector, picked)
+            projector.errors[i] = fma(-a[1], v[i, 1], fma(-a[0], v[i, 0], x[i]))
+        x = projector.errors
+    count = min(count, COLUMNS_AT_ONCE)
+    best = registers()
+    mask = tag_mask(span)
+    rest = span % ROWS_AT_ONCE
+    start_picks(best)
+    for start in range(0, span - rest, ROWS_AT_ONCE):
+        _rank_rows(x, marks, start, ROWS_AT_ONCE, count, mask, best, projector)
+    if rest:
+        _rank_rows(x, marks, span - rest, rest, count, mask, best, projector)
+    finish_picks(best, picked)
+
+
+@inline
+def pick_outliers(
+    settings: Settings,
+    x: Vectors,
+    marks: Vectors | None,
+    count: int,
+    projector: Projector,
+    picked: Vectors,
+) -> None:
+    """`rank_errors`, with as many picks as the settings drop."""
+    rank_errors(x, marks, settings.span, count, projector, picked)
+    if settings.outliers > PICKS_AT_ONCE:
+        pick_largest(projector.keys, settings.span, settings.outliers, picked)
 
 
 @stage
@@ -119,30 +150,14 @@ def project_plainly(
 
     The projector gets each one's estimate of its newest point, NaN where the window has a NaN;
     that estimate's leverage, which is its variance over that of the noise; and its picks.
-    V and Q do not fit the first cache together, so all the work with V comes first.
     """
-    span = settings.span
-    outliers = settings.outliers
-    tail = projector.tail
-    leverage = least_leverage(count, projector)
     for step in range(steps):
         window = view(x, step)
-        picked = view(projector.picked, step)
-        if settings.repair:
-            _lone_coefficients(window, span, count, projector)
-        elif step % WINDOWS_AT_ONCE == 0:
-            _coefficients(window, span, count, projector)
-        a = view(projector.coefficients, step % WINDOWS_AT_ONCE)
-        estimate = splat(0.0)
-        for k in range(0, count, 2):
-            estimate += fma(tail[k], a[k], tail[k + 1] * a[k + 1])
-        projector.estimates[step] = estimate
-        projector.leverages[step] = leverage
-        picked[0] = 0.0
-        if outliers:
-            rank_errors(window, span, count, a, projector, picked)
-        if outliers > PICKS_AT_ONCE:
-            pick_largest(projector.keys, span, outliers, picked)
+        projector.estimates[step] = project_on_basis(window, settings.span, count, projector)
+        projector.leverages[step] = projector.least_leverage[0]
+        projector.picked[step, 0] = 0.0
+        if settings.outliers:
+            pick_outliers(settings, window, None, count, projector, view(projector.picked, step))
 
 
 @inline

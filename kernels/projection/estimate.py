@@ -17,7 +17,7 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 from rpe_fast.kernels.linalg.l1 import l1_fit
 from rpe_fast.kernels.memory.extras import Extras
-from rpe_fast.kernels.memory.projector import Projector
+from rpe_fast.kernels.memory.projector import Projector, columns_from
 from rpe_fast.kernels.memory.settings import Settings
 from rpe_fast.kernels.memory.workspace import MAGNITUDE, RANK, Model
 from rpe_fast.kernels.projection.masked import project_masked
@@ -39,7 +39,7 @@ def _project_l1(
             if not math.isnan(get(x, i, lane)):
                 extras.values[rows] = get(x, i, lane)
                 for k in range(rank):
-                    extras.design[rows, k] = get(view(projector.basis, i), k, lane)
+                    extras.design[rows, k] = get(view(columns_from(projector, k), i), 0, lane)
                 rows += 1
         if rows < min(2 * rank, span):
             continue

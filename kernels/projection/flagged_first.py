@@ -11,7 +11,7 @@ from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import (
     Vec,
     Vectors,
-    bits_of,
+    anywhere,
     gather,
     maximum,
     minimum,
@@ -19,44 +19,41 @@ from rpe_fast.kernels.compiler.lanes import (
     splat,
     where,
 )
-from rpe_fast.kernels.linalg.selection import key_index, make_key, pick_largest, tag_mask
+from rpe_fast.kernels.linalg.selection import FIRST, key_index, make_key, tag_mask
 from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.settings import Settings
 from rpe_fast.kernels.memory.workspace import HOLE
-from rpe_fast.kernels.projection.closed_form import project_plainly
+from rpe_fast.kernels.projection.closed_form import pick_outliers, project_on_basis
 from rpe_fast.kernels.projection.outliers import drop_outliers
 
 NAN = float("nan")
-_FIRST = 1e308
-
-
-@inline
-def raise_marked(span: int, marks: Vectors, keys: Vectors, ranks: Vectors) -> Vec:
-    """Fill `ranks` with the keys, above all others where `marks` has a value. Negative ones stay.
-
-    Returns how many of the marks are holes.
-    """
-    mask = tag_mask(span)
-    tag = bits_of(splat(0.0))
-    holes: Vec = splat(0.0)
-    for i in range(span):
-        raised = present(marks[i]) & (keys[i] >= 0.0)
-        ranks[i] = where(raised, make_key(splat(_FIRST), tag, mask), keys[i])
-        holes += where(marks[i] == HOLE, 1.0, 0.0)
-        tag += 1
-    return holes
 
 
 @inline
 def _clamped(span: int, x: Vectors, marks: Vectors, magnitude: Vec, estimate: Vec) -> Vec:
     """The estimate, kept near the window's true values: one that rests on others can run away."""
+    far = present(estimate)
     low, high = splat(math.inf), splat(-math.inf)
-    for i in range(span):
+    for i in range(span - 1, -1, -1):
         true = where(present(marks[i]), NAN, x[i])
+        far &= ~(abs(true - estimate) < magnitude)
+        if not anywhere(far):  # One true value nearby settles it, and the newest mostly is.
+            return estimate
         low, high = minimum(true, low), maximum(true, high)
     slack = maximum(high - low, magnitude)
-    near: Vec = where(low <= high, maximum(low - slack, minimum(high + slack, estimate)), estimate)
-    return near
+    near = maximum(low - slack, minimum(high + slack, estimate))
+    clamped: Vec = where(far & (low <= high), near, estimate)
+    return clamped
+
+
+@inline
+def _holes_and_largest(span: int, marks: Vectors, errors: Vectors) -> tuple[Vec, Vec]:
+    holes = splat(0.0)
+    largest_error = splat(0.0)
+    for i in range(span):
+        holes += where(marks[i] == HOLE, 1.0, 0.0)
+        largest_error = maximum(abs(errors[i]), largest_error)
+    return holes, largest_error
 
 
 @stage
@@ -74,23 +71,32 @@ def project_flagged_first(
     A pick under the bar becomes a repeat of the first, whose pivot vanishes in the solve. A window
     with more holes than can be dropped gets NaN, which sends it to `masked`.
     """
-    project_plainly(settings, x, 1, count, projector)
-    if not settings.outliers:
-        return
+    span = settings.span
+    outliers = settings.outliers
     picked = projector.picked
-    mask = tag_mask(settings.span)
-    largest_error = picked[0]
-    holes = raise_marked(settings.span, marks, projector.keys, projector.kept)
-    pick_largest(projector.kept, settings.span, settings.outliers, picked)
+    projector.estimates[0] = plain = project_on_basis(x, span, count, projector)
+    projector.leverages[0] = projector.least_leverage[0]
+    picked[0] = 0.0
+    if not outliers:
+        return
+    pick_outliers(settings, x, marks, count, projector, picked)
     clean = ~(picked[0] > bar)
-    first = gather(projector.keys, key_index(picked[0], mask))
-    for place in range(settings.outliers):
-        key = gather(projector.keys, key_index(picked[place], mask))
-        picked[place] = where(picked[place] > bar, key, first)
-    estimate, leverage = projector.estimates[0], projector.leverages[0]
-    drop_outliers(settings.span, settings.outliers, 1, projector)
-    estimate = where(clean, estimate, projector.estimates[0])
-    estimate = _clamped(settings.span, x, marks, magnitude, estimate)
-    projector.estimates[0] = where(holes > settings.outliers, NAN, estimate)
-    projector.leverages[0] = where(clean, leverage, projector.leverages[0])
+    crowded = picked[outliers - 1] > 0.5 * FIRST
+
+    mask = tag_mask(span)
+    largest_error = splat(0.0)
+    for place in range(outliers):
+        index = key_index(picked[place], mask)
+        error = gather(projector.errors, index)
+        largest_error = maximum(abs(error), largest_error)
+        picked[place] = where(
+            (picked[place] > bar) | (place == 0), make_key(error, index + index, mask), picked[0]
+        )
+    drop_outliers(span, outliers, 1, projector)
+    estimate = _clamped(span, x, marks, magnitude, where(clean, plain, projector.estimates[0]))
+    if anywhere(crowded):  # Marks took every place, so the picks say nothing of the other points.
+        holes, largest_error = _holes_and_largest(span, marks, projector.errors)
+        estimate = where(holes > outliers, NAN, estimate)
+    projector.estimates[0] = estimate
+    projector.leverages[0] = where(clean, projector.least_leverage[0], projector.leverages[0])
     picked[0] = largest_error

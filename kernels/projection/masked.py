@@ -20,11 +20,10 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 from rpe_fast.kernels.linalg.selection import pick_largest
 from rpe_fast.kernels.linalg.solve import eliminate, inverse_form, substitute_back
-from rpe_fast.kernels.memory.projector import Projector
+from rpe_fast.kernels.memory.projector import Projector, columns_from
 from rpe_fast.kernels.memory.settings import COLUMNS_AT_ONCE, Settings
 from rpe_fast.kernels.memory.workspace import HOLE, RANK, Model
 from rpe_fast.kernels.projection.closed_form import rank_errors
-from rpe_fast.kernels.projection.flagged_first import raise_marked
 
 _LEAST_RIDGE = 1e-12
 _SUMS_AT_ONCE = COLUMNS_AT_ONCE // 2
@@ -43,16 +42,18 @@ def _normal_equations(
     sums = registers()
     inside, outside = (0.0, -1.0) if settings.shrink else (1.0, 0.0)
     for row in range(count + 1):
+        own = columns_from(projector, min(row, count - 1))
         for start in range(0, min(row + 1, count), _SUMS_AT_ONCE):
+            others = columns_from(projector, start)
             for k in range(_SUMS_AT_ONCE):
                 sums[k] = splat(0.0)
             for i in range(settings.span):
                 if row < count:
-                    factor = where(kept[i] > 0.0, inside, outside) * projector.basis[i, row]
+                    factor = where(kept[i] > 0.0, inside, outside) * own[i, 0]
                 else:
                     factor = where(kept[i] > 0.0, x[i], 0.0)
                 for k in range(_SUMS_AT_ONCE):
-                    sums[k] = fma(factor, projector.basis[i, start + k], sums[k])
+                    sums[k] = fma(factor, others[i, k], sums[k])
             for k in range(_SUMS_AT_ONCE):
                 system[row, start + k] = sums[k]
     for k in range(count):
@@ -80,7 +81,6 @@ def project_masked(
     """
     span = settings.span
     kept = projector.kept
-    keys = projector.keys
     known = splat(0.0)
     for i in range(span):
         kept[i] = where(present(x[i]), 1.0, 0.0)
@@ -91,12 +91,13 @@ def project_masked(
     if settings.outliers:
         _normal_equations(settings, x, count, prior, model, projector)
         substitute_back(projector.system, count, count, projector.coefficients)
-        rank_errors(x, span, count, projector.coefficients, projector, projector.picked)
-        for i in range(span):
-            keys[i] = kept[i] = where(kept[i] > 0.0, keys[i], -1.0)
         if settings.guard:
-            raise_marked(span, marks, keys, kept)
-        pick_largest(kept, span, settings.outliers, projector.picked)
+            rank_errors(x, marks, span, count, projector, projector.picked)
+        else:
+            rank_errors(x, None, span, count, projector, projector.picked)
+        for i in range(span):
+            projector.keys[i] = kept[i] = where(kept[i] > 0.0, projector.keys[i], -1.0)
+        pick_largest(projector.keys, span, settings.outliers, projector.picked)
         spare = where(known < span, (known - model.memory[RANK]) * 0.5, span)
         edge = splat(math.inf)
         for n in range(settings.outliers):

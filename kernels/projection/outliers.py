@@ -20,6 +20,7 @@ from rpe_fast.kernels.linalg.selection import PICKS_AT_ONCE, key_error, key_inde
 from rpe_fast.kernels.linalg.solve import eliminate, inverse_form
 from rpe_fast.kernels.memory.projector import Projector
 
+_PACKING_SHIFT = LANES.bit_length()  # divides by 2·LANES
 _LEAST_PIVOT = 1e-11  # dropping a row with a smaller pivot would lose rank, so that row is kept
 
 
@@ -27,7 +28,7 @@ _LEAST_PIVOT = 1e-11  # dropping a row with a smaller pivot would lose rank, so 
 def _packed_row(place: Bits) -> Bits:
     """Where row i of a packed triangle starts, i(i + 1)/2, with both in units of 1/LANES."""
     small = place & 8191  # lets the compiler use a 32-bit multiply
-    return (small * (small + LANES)) >> 4
+    return (small * (small + LANES)) >> _PACKING_SHIFT
 
 
 @inline

@@ -49,10 +49,14 @@ def check(seed, size, rank):
     matrices = hard_matrices(np.random.default_rng(seed), size)
     settings = settings_of(Options.from_preset("paper", window=size, rank=rank, max_outliers=0))
     trainer = allocate(settings)[0].trainer
-    lanes_of(trainer.gram)[:, :size, :size] = matrices
-    run_subspace(settings, trainer)
-    for lane in range(LANES):
-        basis, matrix = lanes_of(trainer.vectors)[lane, :, :rank], matrices[lane]
+    for start in range(0, len(matrices), LANES):
+        lanes_of(trainer.gram)[:, :size, :size] = matrices[start : start + LANES]
+        run_subspace(settings, trainer)
+        check_bases(lanes_of(trainer.vectors)[..., :rank], matrices[start : start + LANES], rank)
+
+
+def check_bases(bases, matrices, rank):
+    for basis, matrix in zip(bases, matrices, strict=True):
         want = np.linalg.eigvalsh(matrix)[::-1]
         reduced, tolerance = basis.T @ matrix @ basis, 1e-10 * want[0]
         np.testing.assert_allclose(basis.T @ basis, np.eye(rank), rtol=0, atol=1e-12)

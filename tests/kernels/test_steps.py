@@ -26,9 +26,9 @@ seeds = st.integers(0, 2**32)
 
 
 def awkward(rng, length):
-    """Noise, ties, a constant, a flat stretch, a vast range, neighbouring floats and a ramp."""
-    noise = rng.normal(size=(LANES, length))
-    return np.array(
+    """Noise, then some of: ties, a constant, a flat stretch, a vast range, neighbours, a ramp."""
+    noise = rng.normal(size=(8, length))
+    kinds = np.array(
         [
             noise[0],
             np.round(noise[1]),
@@ -40,6 +40,7 @@ def awkward(rng, length):
             noise[7] > 1.5,
         ]
     )
+    return kinds[[0, *rng.permutation(7)[: LANES - 1] + 1]]
 
 
 @kernel
@@ -85,7 +86,7 @@ def test_order_statistics_are_those_of_a_sort(seed, length, missing):
 def run_picks(errors, length, count, by_pairs, keys, picked, out):
     mask, best = tag_mask(length), registers()
     for i in range(length):
-        keys[i] = make_key(errors[i], bits_of(splat(0.0)) + i, mask)
+        keys[i] = make_key(errors[i], bits_of(splat(0.0)) + 2 * i, mask)
     keys[length] = -1.0
     if by_pairs:
         start_picks(best)
