@@ -120,6 +120,8 @@ def test_series_that_flap_or_go_silent_make_one_incident():
     [
         (pl.format("{}/{}", "region", "series"), "series=eu-2/*"),
         (pl.format("prod.{}.{}", "region", "series"), "series=*.eu-2.*"),
+        (pl.format('up{{host="{}",zone="{}"}}', "series", "region"), "zone=eu-2"),
+        (pl.format("up,host={},zone={}", "series", "region"), "zone=eu-2"),
         (pl.struct(zone="region", host="series"), "zone=eu-2"),
         (
             pl.concat_list(pl.struct(key=pl.lit(key), value=key) for key in ("series", "region")),

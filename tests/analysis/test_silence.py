@@ -163,3 +163,8 @@ def test_any_row_order_and_grouping_give_the_same_silences(monkeypatch):
     monkeypatch.setattr(holes, "_BATCH_ROWS", 3000)
     monkeypatch.setattr(holes, "_STRETCHES_AT_ONCE", 2500)
     assert_frame_equal(events(shuffled(frame), silence=True), want)
+
+
+def test_a_stray_time_makes_no_silence():
+    strays = {f"s{n}": np.append(grid(2), far * DAY) for n, far in enumerate([-20_000, 2_000_000])}
+    assert silences(reporting(strays | {f"host-{n}": grid(2) for n in range(60)})) == []

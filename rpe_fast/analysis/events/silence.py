@@ -19,6 +19,8 @@ _FLEET_CHANCE = 0.01
 _SERIES_CHANCE = 1e-3
 # To spare work, a series is passed over unless a hole has this share of what chance gives.
 _WORTH_A_LOOK = 0.4
+# A hole of this many times the series' rows leads to a row with a wrong time.
+_STRAY_RATIO = 100
 # A hole is routine if the others of at least this share of its length are many, or fill much of
 # the series.
 _LIKE_SHARE = 0.2
@@ -117,7 +119,7 @@ def _unusual_holes(
         .with_columns(
             is_final=hole.is_null(), hole=hole.fill_null((end - pl.col("last")) / pl.col("step"))
         )
-        .filter(~is_short)
+        .filter(~is_short, pl.col("is_final") | (hole <= _STRAY_RATIO * pl.col("values")))
         .filter(
             (hole >= _WORTH_A_LOOK * _chance_steps(_hole_share(pl.col("short")), chance))
             .any()
@@ -190,7 +192,7 @@ def _turnover(life: pl.DataFrame, end: float, day: float | None) -> pl.Series:
     came, went = (
         pl.col(name).cum_sum(reverse=True).gather(pl.len() - peers) for name in ("came", "went")
     )
-    enough = (_TURNOVER_SHARE * peers).clip(_TURNOVER_SERIES)
+    enough = (_TURNOVER_SHARE * peers).clip(peers.clip(upper_bound=_TURNOVER_SERIES))
     # In a day's data, a series that opens late and closes early looks the same.
     is_opening_hours = (
         pl.col("came") & (span < (day or 0)) & (pl.col("first") > end - 1.5 * (day or 0))

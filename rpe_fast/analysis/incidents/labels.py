@@ -2,16 +2,22 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.scored.data import Scored, as_text
+from rpe_fast.columns.labels import is_map, label_pairs
 
 _MOST_LABELS = 24
 _MOST_PARTS = 5
+# As in `cpu{host="a"}` and `cpu,host=a`.
+_NAME = re.compile(r"[^={,;]+(?=[{,;])")
+_PAIR = re.compile(r'(?<![\w.-])([\w.-]+)=(?:"((?:[^"\\]|\\.)*)"|([^,;}\s]*))')
 # Names are split at the first of these sets of separators that most of them have.
 _SEPARATORS = ("/|:,;", ".", "-_ ")
 # A label is named if at most this many of its values cover this share of an incident's series.
@@ -54,20 +60,25 @@ def _text(column: pl.Series) -> pl.Series:
     return pl.select(as_text(pl.lit(column), column.dtype)).to_series().alias(column.name)
 
 
-def _fields(column: pl.Series) -> Iterator[pl.Series]:
-    """A column, or each of the labels that a struct or a list of keys and values holds."""
-    dtype = column.dtype
-    if isinstance(dtype, pl.Struct):
-        for field in column.struct.unnest():
+def _fields(ids: pl.Series) -> Iterator[pl.Series]:
+    """An id column, or else the labels that it holds: in a map or a struct, or as `key="value"`."""
+    if ids.dtype == pl.Struct:
+        for field in ids.struct.unnest():
             yield from _fields(field)
-    elif isinstance(dtype, pl.List) and isinstance(dtype.inner, pl.Struct):
-        if len(dtype.inner.fields) == 2:
-            key, value = (pl.element().struct[place] for place in (0, 1))
-            names = column.list.eval(key).explode().drop_nulls().unique(maintain_order=True)
-            for name in names.head(_MOST_LABELS):
-                yield column.list.eval(value.filter(key == name)).list.first().alias(str(name))
-    else:
-        yield column
+        return
+    pairs: list[dict[Any, Any]] = []
+    if is_map(ids.dtype):
+        pairs = [dict(label_pairs(one) or ()) for one in ids.to_list()]
+    elif 2 * (texts := _text(ids).fill_null("")).str.contains("=").sum() > len(ids):
+        pairs = [{ids.name: match[0]} if (match := _NAME.match(text)) else {} for text in texts]
+        for own, text in zip(pairs, texts, strict=True):
+            own.update((key, quoted or bare) for key, quoted, bare in _PAIR.findall(text))
+    keys = Counter(key for own in pairs for key in own)
+    for key, _ in keys.most_common(_MOST_LABELS):
+        values = (None if own.get(key) is None else str(own[key]) for own in pairs)
+        yield pl.Series(str(key), values, pl.String)
+    if not keys:
+        yield ids
 
 
 def _parts(names: pl.Series) -> Iterator[pl.Series]:

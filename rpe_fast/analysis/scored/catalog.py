@@ -11,16 +11,21 @@ from rpe_fast.analysis.scored.data import Scored, id_text
 from rpe_fast.errors import InputError
 
 _FEW = 1000
+_SHAPES_TRIED = 32
 
 
 def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
     """One row a series, from one pass over the data.
 
-    Beside the ids, it has `series` (a number), `name`, `metric` (which value column), `rows`,
-    `values` (rows that have one), `flagged`, and the `first` and `last` of `at`. `step` is the mean
-    time between rows, and `times` a digest of them all, in any order. `level` is the mean absolute
-    value of the unflagged rows. A `detailed` catalog also has the label columns that describe
-    series, and `scored_from`: the first time with a score.
+    Beside the ids, it has:
+
+    - `series` (a number), `name`, and `metric` (which value column);
+    - `rows`, `values` (the rows that have one) and `flagged`;
+    - the `first` and `last` of `at`, `step` (the mean time between rows) and `times` (a digest of
+      them all, in any order). `is_regular` marks series known to be evenly spaced;
+    - `level`, the mean absolute value of the unflagged rows;
+    - `last_seen`, for a series that has no rows and that a state knows;
+    - if `detailed`, the label columns that describe series, and the time `scored_from`.
     """
     metrics = range(len(scored.metrics))
     at = pl.col("at")
@@ -43,22 +48,26 @@ def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
         .collect(engine="streaming")
         .sort(scored.keys)
     )
+    if scored.respell(totals):
+        return catalog(scored, detailed=detailed)
     steady = [
         pl.when(~pl.col(f"{key}_varies")).then(key).alias(key)
         for key in keys
         if totals[f"{key}_varies"].sum() <= _may_vary(totals[key].dtype) * len(totals)
     ]
+    totals = totals.with_columns(is_regular=_is_regular(totals))
     each = (
         totals.select(
             *scored.keys,
             *steady,
             "rows",
+            "is_regular",
             *extent,
             metric=pl.lit(m, pl.Int32),
             flagged=f"flagged{m}",
             values=f"values{m}",
             # Rounded, since the last digits of a sum depend on the order of the rows.
-            level=pl.col(f"level{m}").round_sig_figs(4),
+            level=pl.col(f"level{m}").replace(float("inf"), None).round_sig_figs(4),
             name=series_name(scored, pl.lit(scored.metrics[m])),
         )
         for m in metrics
@@ -102,6 +111,20 @@ def _absent(scored: Scored, present: pl.DataFrame) -> pl.DataFrame:
             maintain_order="left",
         )
     )
+
+
+def _is_regular(totals: pl.DataFrame) -> pl.Series:
+    """Whether each series' times are evenly spaced, which their digest shows."""
+    shape = ["first", "last", "rows", "times"]
+    common = totals.drop_nulls("first").group_by(shape).len().sort("len", descending=True)
+    regular = []
+    for first, last, rows, digest in common.select(shape).head(_SHAPES_TRIED).iter_rows():
+        step = (last - first) / max(rows - 1, 1)
+        if step >= 1 and step.is_integer():
+            even = pl.int_range(rows).cast(pl.Float64) * step + first
+            if pl.select(even.hash().sum()).item() == digest:
+                regular.append(digest)
+    return totals["times"].is_in(pl.Series(regular, dtype=totals["times"].dtype).implode())
 
 
 def _totals(m: int) -> list[pl.Expr]:

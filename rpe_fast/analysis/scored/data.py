@@ -21,7 +21,7 @@ from rpe_fast.analysis.scored.layout import (
 )
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
-from rpe_fast.columns.labels import label_text, series_key
+from rpe_fast.columns.labels import canonical_expr, label_text, may_vary, series_key
 from rpe_fast.columns.values import numbers
 from rpe_fast.errors import InputError
 from rpe_fast.io.absent import read_absent
@@ -76,6 +76,14 @@ class Scored:
             frame.select(status=named(name).cast(pl.String)) for name in statuses if name in schema
         ]
         ids = {f"id{i}": series_key(frame, name) for i, name in enumerate(columns.ids)}
+
+        # Text is left to `respell`, which spares a pass, unless rows must be numbered by series.
+        ids = {
+            f"id{i}": named(name)
+            if columns.time and schema[name] == pl.String
+            else series_key(frame, name)
+            for i, name in enumerate(columns.ids)
+        }
         picked = dict(ids) or {"id0": pl.lit(0, pl.Int32)}
         self.label_names = {
             f"label{i}": name for i, name in enumerate(label_columns(schema, columns))
@@ -104,6 +112,12 @@ class Scored:
             return False
         statuses = pl.concat(self._statuses).unique().collect(engine="streaming").to_series()
         return set(statuses) - {"no_time"} == {"stale"}
+
+    def respell(self, ids: pl.DataFrame) -> bool:
+        """Give `rows` the ids that scoring compared, if any of these is spelled otherwise."""
+        keys = [key for key in self.keys if ids[key].dtype == pl.String and may_vary(ids[key])]
+        self.rows = self.rows.with_columns(canonical_expr(pl.col(key), pl.String()) for key in keys)
+        return bool(keys)
 
     def id_text(self, key: str) -> pl.Expr:
         """An id column as text."""

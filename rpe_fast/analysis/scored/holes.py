@@ -66,7 +66,10 @@ def coverages(scored: Scored, series: pl.DataFrame) -> Iterator[Coverage]:
         shares = _step_shares(rough)
         is_coarse = pl.col("share").is_between(_FINEST_SHARE, _REREAD_SHARE)
         known = rough.series.join(shares, on="series", maintain_order="left")
-        yield Coverage(known.filter(~is_coarse), rough.line, rough.starts, rough.stops)
+        # A series that is nearly all hole has a stray time, and no step to judge by.
+        yield Coverage(
+            known.filter(pl.col("share") > _REREAD_SHARE), rough.line, rough.starts, rough.stops
+        )
         finer = known.filter(is_coarse).with_columns(step=pl.col("step") * pl.col("share"))
         yield from _read(scored, finer)
 
@@ -106,6 +109,9 @@ def _read(scored: Scored, series: pl.DataFrame) -> Iterator[Coverage]:
     rows = rows_of(scored, series)
     if (series["values"] < series["rows"]).any():
         rows = rows.drop_nulls("value")
+    elif series["is_regular"].all():
+        yield Coverage(series, line, line.places(series, "first"), line.places(series, "last"))
+        return
     starts = stops = np.empty(0)
     for batch in rows.select("series", "at").drop_nulls().collect_batches(chunk_size=_BATCH_ROWS):
         places = np.sort(line.places(batch))

@@ -92,9 +92,12 @@ def rows_between(scored: Scored, known: pl.DataFrame, spans: pl.DataFrame) -> np
     """
     if scored.axis.columns.time is None:
         return (spans["at"] - spans["after"] - 1).to_numpy()
-    twins = known.filter(pl.col("series").is_in(spans["series"].implode())).with_columns(
-        twin=twin()
-    )
+    known = known.filter(pl.col("series").is_in(spans["series"].implode()))
+    if known["is_regular"].all():
+        line = Line(known)
+        steps: np.ndarray = np.rint(line.places(spans) - line.places(spans, "after"))
+        return np.asarray(steps.clip(1) - 1)
+    twins = known.with_columns(twin=twin())
     spans = spans.with_columns(pl.col("series").replace_strict(twins["series"], twins["twin"]))
     read = twins.filter(series=pl.col("twin"))
     line = Line(read)
