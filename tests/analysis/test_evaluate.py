@@ -70,7 +70,7 @@ def test_with_labels_the_suggestion_has_the_best_f1():
 
 def test_a_file_of_periods_gives_the_same_as_a_column(tmp_path):
     (tmp_path / "known.csv").write_text(
-        f"series,start,end,note\na,{hour(100)},{hour(105)},disk\na,{hour(400)},,restart\n"
+        f"Series,START,end,note\na,{hour(100)},{hour(105)},disk\na,{hour(400)},,restart\n"
     )
     assert_frame_equal(evaluate(FLEET, "known.csv"), evaluate(KNOWN, "known"))
 

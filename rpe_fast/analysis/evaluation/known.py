@@ -53,7 +53,6 @@ class Periods:
     def __init__(self, source: Any, scored: Scored, fleet: pl.DataFrame) -> None:
         table, where = _read(source, scored)
         self._fleet = fleet
-        self._periods = _times(table, where, scored).with_row_index("incident")
         self._names = fleet.select("series")
         texts = {
             name: scored.id_text(key)
@@ -65,8 +64,11 @@ class Periods:
             if key in fleet
         }
         texts.setdefault("metric", pl.lit(pl.Series(scored.metrics)).gather(pl.col("metric")))
+        table = _spelled_as(table, ["start", "end", *texts])
+        self._periods = _times(table, where, scored).with_row_index("incident")
         self._keys: list[str] = []
-        for name in (name for name in texts if name in table):
+        self.matched_by = [name for name in texts if name in table]
+        for name in self.matched_by:
             key = f"key{len(self._keys)}"
             own = table.select(as_text(named(name), table.schema[name]).replace("", None))
             self._periods = self._periods.with_columns(own.to_series().alias(key))
@@ -112,6 +114,13 @@ def _read(source: Any, scored: Scored) -> tuple[pl.DataFrame, str]:
         raise InputError(f"labels (--labels) {source!r} is neither a column nor a file: {hint}")
     with open_source(source) as opened:
         return opened.frame.collect(), os.fspath(source)
+
+
+def _spelled_as(table: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """The table with these names, where it has them in other capitals."""
+    given = {name.casefold(): name for name in table.columns if name not in names}
+    absent = [name for name in names if name not in table and name.casefold() in given]
+    return table.rename({given[name.casefold()]: name for name in absent})
 
 
 def _times(table: pl.DataFrame, where: str, scored: Scored) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 from rpe_fast.analysis.evaluation.known import Periods
 from rpe_fast.analysis.evaluation.table import Evaluation
 from rpe_fast.analysis.scored.timeaxis import MICROSECONDS, TimeAxis
-from rpe_fast.support.terminal import counted, table
+from rpe_fast.support.terminal import counted, plain, table
 
 
 def headline(found: Evaluation) -> str:
@@ -17,9 +17,12 @@ def headline(found: Evaluation) -> str:
     text = f"{len(sweep.search.series):,} series, scored from {first} to {last}"
     if sweep.known is not None:
         text += f", with {counted(sweep.labelled, 'known incident')}"
-    if isinstance(sweep.known, Periods) and (left := sweep.known.count - sweep.labelled):
-        text += f" (and {left:,} on no scored row)"
-    return text
+    if isinstance(sweep.known, Periods):
+        names = ", ".join(sweep.known.matched_by)
+        text += f" matched by {names}" if names else " of the whole fleet"
+        if left := sweep.known.count - sweep.labelled:
+            text += f" (and {left:,} on no scored row)"
+    return plain(text)
 
 
 def evaluation_text(found: Evaluation) -> str:

@@ -75,8 +75,6 @@ class Scored:
         self._statuses = [
             frame.select(status=named(name).cast(pl.String)) for name in statuses if name in schema
         ]
-        ids = {f"id{i}": series_key(frame, name) for i, name in enumerate(columns.ids)}
-
         # Text is left to `respell`, which spares a pass, unless rows must be numbered by series.
         ids = {
             f"id{i}": named(name)
