@@ -16,7 +16,7 @@ _NAMED = 5
 _SERIES = "; * and ? are wildcards. Repeatable."
 
 
-@click.group("state")
+@click.group("state", no_args_is_help=False)
 def command() -> None:
     """Look into a saved state, or drop series from it."""
 

@@ -1,6 +1,5 @@
 """A job on any engine: plan it, split it by series, score the parts, and collect them."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from rpe_fast.engines.interface import Engine, Result
 from rpe_fast.pipeline.absence import warn_of
 from rpe_fast.pipeline.earlier import Earlier
 from rpe_fast.pipeline.increment import Increment
-from rpe_fast.pipeline.notices import tell
+from rpe_fast.pipeline.notices import tell, tell_of_period
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.request import Request
 from rpe_fast.pipeline.rows import Rows
@@ -23,7 +22,6 @@ from rpe_fast.pipeline.spill import SpillFile
 # Each slice writes a file for each part.
 _MOST_SLICES = 256
 _MOST_PARTS = 512
-_log = logging.getLogger("rpe_fast")
 
 
 class Finished(NamedTuple):
@@ -52,8 +50,8 @@ def run(engine: Engine, request: Request) -> Finished:
     written = sum((part.written for part in parts), Tally())
     _call(engine, "Checking", tasks.check_finished, plan, tally)
     _collect_output(engine, request, parts)
-    if plan.period is not None and not written.counts["rows"]:
-        _log.warning("No row lies between --since and --until: the output is empty.")
+    if plan.period is not None:
+        tell_of_period(plan, tally, written)
     if increment is None or request.state_draft is None:
         return Finished(written, plan.columns, None, output_kept=False)
     output_kept = _call(engine, "Checking", tasks.keeps_output, increment, earlier, tally, written)

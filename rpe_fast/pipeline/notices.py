@@ -1,4 +1,4 @@
-"""What a person must be told about a run with a state."""
+"""What a person must be told about a run with a state or a period."""
 
 import logging
 import shlex
@@ -6,6 +6,7 @@ from collections import Counter
 
 from rpe_fast.batch.summary import Tally
 from rpe_fast.pipeline.increment import Increment
+from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.relation import Relation
 from rpe_fast.support.terminal import counted
 
@@ -39,6 +40,19 @@ def since_command(increment: Increment) -> str:
         f"rows too: rpe-fast score DATA -o {output} --since {scale.spelled(extent.start)} "
         f"--until {scale.spelled(extent.end)}"
     )
+
+
+def tell_of_period(plan: Plan, read: Tally, written: Tally) -> None:
+    """Warn of a period that has no rows, or that lacks the rows before it."""
+    rows = written.counts["rows"]
+    has_history = read.counts["rows"] > rows or plan.saved is not None
+    if not rows:
+        _log.warning("No row lies between --since and --until: the output is empty.")
+    elif plan.request.asked.since is not None and not has_history:
+        _log.warning(
+            "No row was read from before --since, so every series starts with a warm-up: give "
+            "the earlier files as input too, or a longer --history."
+        )
 
 
 def tell(increment: Increment, written: Tally, series: Counter[str], output_kept: bool) -> None:

@@ -1,6 +1,7 @@
 """`score` on a real local Spark, bound to loopback."""
 
 import os
+import re
 import shutil
 import sys
 
@@ -108,6 +109,18 @@ def test_no_job_runs_until_the_result_is_used(spark, load):
     assert not spark.sparkContext.statusTracker().getJobIdsForGroup("lazy")
     assert scored.filter("is_anomaly").count() == rpe_fast.score(fleet())["is_anomaly"].sum()
     assert spark.sparkContext.statusTracker().getJobIdsForGroup("lazy")
+
+
+def test_the_manuals_recipe(spark, tmp_path):
+    (code,) = re.findall(
+        r"^```python spark\n(.*?)^```", (ROOT / "docs/etl.md").read_text(), re.M | re.S
+    )
+    fleet().write_parquet(tmp_path / "metrics.parquet")
+    # Spark's own working folder was set when it started.
+    exec(re.sub(r'parquet\("', f'parquet("{tmp_path}/', code), {})
+    want = rpe_fast.score(fleet())
+    got = pl.read_parquet(tmp_path / "spark-scored/*.parquet").cast(dict(want.schema))
+    assert_same(got, want, in_order=False)
 
 
 def test_a_task_scores_many_whole_series_at_a_time():

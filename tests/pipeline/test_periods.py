@@ -129,6 +129,13 @@ def test_a_period_with_no_rows_warns(tmp_path, caplog):
     assert output.is_empty() and "score" in output and "No row lies between" in caplog.text
 
 
+def test_a_period_with_no_history_warns(tmp_path, caplog):
+    scored(FLEET, tmp_path, **DAY)
+    assert not caplog.text
+    scored(between(FLEET, 360, 384), tmp_path, **DAY)
+    assert "No row was read from before --since" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
