@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rpe_fast.analysis.incidents.table import incidents
     from rpe_fast.analysis.inspection.table import inspect
     from rpe_fast.api.arrays import residuals
+    from rpe_fast.api.compiling import compile
     from rpe_fast.api.detector import Detector, Result
     from rpe_fast.api.frames import score
     from rpe_fast.api.job import score_file
@@ -27,6 +28,7 @@ _MODULES = {
     "StateInfo": "api.states",
     "Summary": "batch.summary",
     "evaluate": "analysis.evaluation.table",
+    "compile": "api.compiling",
     "events": "analysis.events.table",
     "incidents": "analysis.incidents.table",
     "forget_series": "api.states",
@@ -47,6 +49,7 @@ __all__ = [
     "Summary",
     "TemporaryError",
     "__version__",
+    "compile",
     "evaluate",
     "events",
     "forget_series",

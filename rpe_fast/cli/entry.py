@@ -29,6 +29,7 @@ SUBCOMMANDS = (
     "report",
     "inspect",
     "state",
+    "compile",
     "demo",
 )  # fmt: skip
 
