@@ -34,7 +34,8 @@ def coinciding(onsets: Onsets, fleet: pl.DataFrame, labels: list[Label], step: f
     if len(groups) < 2:
         return groups
     partitions = [Partition(codes, onsets, fleet) for codes in divisions(labels, len(fleet))]
-    needed = math.log(len(groups) * len(partitions) * len(_WIDTHS) / _FALSE_RATE)
+    # Windows of several widths from one event hold much the same events, and count as one try.
+    needed = math.log(len(groups) * len(partitions) / _FALSE_RATE)
     queue = list(_candidates(partitions, onsets, step, needed - math.log(len(groups) / 2)))
     heapq.heapify(queue)
     found = 0
