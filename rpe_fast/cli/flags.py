@@ -21,7 +21,7 @@ def given(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 def column_flags(function: Function) -> Function:
     """Add --id, --time and --value."""
-    return _add(
+    return add_flags(
         function,
         click.option(
             "--id", multiple=True, metavar="COL", help="Column that names the series. Repeatable."
@@ -40,7 +40,7 @@ def reading_flags(function: Function) -> Function:
     """Add the flags that resolve what a file leaves ambiguous."""
     times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns), "
     times += "year=2024 for times with no year, or a pattern."
-    return _add(
+    return add_flags(
         function,
         click.option("--time-format", metavar="FORMAT", help=times),
         click.option("--separator", metavar="CHAR", help="Between a CSV file's fields."),
@@ -53,7 +53,7 @@ def reading_flags(function: Function) -> Function:
 def option_flags(function: Function) -> Function:
     """Add --preset and a flag for each field of `Options`."""
     presets = f"Values for the options below: {' or '.join(PRESETS)}.  [default: fleet]"
-    return _add(
+    return add_flags(
         function,
         click.option("--preset", metavar="NAME", help=presets),
         *(_option_flag(option) for option in fields(Options)),
@@ -75,7 +75,8 @@ def _option_flag(option: Field[Any]) -> Callable[[Any], Any]:
     return click.option(flag(option.name), type=kind, metavar=metavar, help=text)
 
 
-def _add(function: Function, *flags: Callable[[Any], Any]) -> Function:
+def add_flags(function: Function, *flags: Callable[[Any], Any]) -> Function:
+    """Add flags to a command, to be listed in this order."""
     for add_flag in reversed(flags):
         function = add_flag(function)
     return function

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import polars as pl
 
 from rpe_fast.analysis.events.search import DEFAULT_GAP, Search
 from rpe_fast.analysis.scored.data import Scored, open_scored
-from rpe_fast.cli.flags import Function, column_flags, given
+from rpe_fast.cli.flags import Function, add_flags, column_flags, given
 from rpe_fast.cli.json_text import json_text
 from rpe_fast.errors import InputError
 from rpe_fast.io import writing
@@ -29,7 +29,7 @@ def search_flags(function: Function) -> Function:
     """Add SCORED, and the flags that `split_flags` takes."""
     gap = f"Most unflagged rows between two flagged rows of one event.  [default: {DEFAULT_GAP}]"
     series = "Only this series; * and ? are wildcards. Repeatable."
-    return _add(
+    return add_flags(
         function,
         click.argument("scored"),
         click.option("--series", multiple=True, metavar="NAME", help=series),
@@ -43,7 +43,7 @@ def search_flags(function: Function) -> Function:
 def output_flags(function: Function) -> Function:
     """Add --json and --output."""
     as_json = "Print a JSON array in place of the table."
-    return _add(
+    return add_flags(
         function,
         click.option("--json", "as_json", is_flag=True, help=as_json),
         click.option(
@@ -60,7 +60,7 @@ def listing_flags(function: Function) -> Function:
     """Add the flags of a command that lists the worst events or incidents."""
     limit = f"Only the N worst.  [default: {TABLE_ROWS} in the table, else all]"
     fail = f"Exit with {FOUND} if there is an event."
-    return _add(
+    return add_flags(
         function,
         click.option("-n", "--limit", type=int, metavar="N", help=limit),
         output_flags,
@@ -68,12 +68,6 @@ def listing_flags(function: Function) -> Function:
         threshold_flag,
         search_flags,
     )
-
-
-def _add(function: Function, *flags: Callable[[Any], Any]) -> Function:
-    for add_flag in reversed(flags):
-        function = add_flag(function)
-    return function
 
 
 def _table_path(_context: click.Context, _flag: click.Parameter, output: str | None) -> str | None:
