@@ -15,7 +15,7 @@ from rpe_fast.errors import InputError
 
 _SURELY_SERIAL = 100
 # Names that show a table to have a column for each label, as Prometheus' and InfluxDB's do.
-_LABEL_COLUMN = re.compile(r"__name__|_measurement|_field|(tags|labels)\..+")
+_LABEL_COLUMN = re.compile(r"__name__|_measurement|_field|(tags|labels)\..+", re.I)
 
 
 def find_ids(
@@ -64,6 +64,8 @@ def completed(
     def is_plain(name: str) -> bool:
         alone = not columns.ids and (is_text(schema[name]) or is_like(name, KEY))
         has_labels = any(holds_labels(schema[other]) for other in (*columns.ids, name))
+        if any(map(_LABEL_COLUMN.fullmatch, columns.ids)):
+            return True
         return alone or (has_labels and not schema[name].is_numeric())
 
     # Rows in order of such a column show no interleaving in a slice.

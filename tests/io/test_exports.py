@@ -168,6 +168,16 @@ def test_a_flipped_bit_under_a_checksum_is_refused_in_a_large_file(refused, tmp_
     assert "checksum" in refused(write(path, data)).lower()
 
 
+@pytest.mark.parametrize("rows", [100, 700_000])
+def test_a_page_with_a_negative_count_is_refused_before_polars_aborts(rows, refused, tmp_path):
+    table = pa.table({"value": np.random.default_rng(0).random(rows)})
+    path = tmp_path / "in.parquet"
+    pq.write_table(table, path, compression="none")
+    data = bytearray(path.read_bytes())
+    data[data.index(b"\x4c\x15") + 2] |= 1  # The sign of the dictionary page's count.
+    assert "cannot read" in refused(write(path, data))
+
+
 @pytest.mark.parametrize("depth", [200, 2000])
 def test_a_deeply_nested_struct_is_refused(depth, refused, tmp_path):
     column = pa.array([1])

@@ -91,6 +91,8 @@ def test_influx_is_read_as_a_spreadsheet_saves_it(read):
     width = max(map(len, rows))
     padded = "".join(";".join(row + [""] * (width - len(row))) + "\r\n" for row in rows)
     assert_frame_equal(read(padded.replace(".", ",")), read(text))
+    lines = (line if line[:1] == "#" else line.replace(",", ";") for line in text.splitlines())
+    assert_frame_equal(read("\n".join(lines)), read(text))
 
 
 @pytest.mark.parametrize("kind", ["victoria", "openmetrics", "influx", "json lines"])

@@ -26,6 +26,8 @@ OBJECTS = {
     "signed.parquet": as_parquet(FLEET),
     "cut.parquet": as_parquet(FLEET)[:-50],
     "parts/_SUCCESS": b"",
+    "delta/_delta_log/00000000000000000000.json": b'{"commitInfo": {"operation": "WRITE"}}\n',
+    "delta/0.parquet": as_parquet(FLEET),
     **{
         f"parts/series={name}/0.parquet": as_parquet(FLEET.filter(series=name).drop("series"))
         for name in "abc"
@@ -103,6 +105,11 @@ def endpoint():
 def test_an_object_a_prefix_and_a_glob_are_read_from_s3(scored, endpoint, key):
     result = scored(f"s3://bucket/{key}")
     assert_frame_equal(result, rpe_fast.score(FLEET), check_column_order=False)
+
+
+@pytest.mark.parametrize("key", ["delta", "delta/", "delta/*.parquet"])
+def test_the_files_of_a_delta_table_are_refused(refused, endpoint, key):
+    assert "s3://bucket/delta is a Delta table" in refused(f"s3://bucket/{key}")
 
 
 def test_a_signed_http_url_is_read(scored, endpoint):

@@ -4,7 +4,6 @@ The rows of each kind of table are copied to a plain CSV file, which the CSV rea
 """
 
 import csv
-import io
 import logging
 import re
 from collections.abc import Iterator
@@ -154,13 +153,9 @@ def _whole_records(blocks: Iterator[str]) -> Iterator[str]:
 
 
 def _table(place: str, heading: str, after: str) -> _Table:
-    signs = re.findall(r"[,;\t]", heading)
-    separator = max(signs, key=signs.count, default=",")
-    try:
-        *notes, header = filter(None, csv.reader(io.StringIO(heading), delimiter=separator))
-    except csv.Error:
-        header = ["#"]
-    header = [cell.strip() for cell in header]
+    *lines, last = filter(None, heading.split("\n"))
+    separator, header = _cells(place, last)
+    notes = [_cells(place, line)[1] for line in lines]
     if header[1:3] == ["error", "reference"]:
         raise InputError(f"{place} holds the error of a query that failed: {after.strip()[:200]}")
     if header[0].startswith("#"):
@@ -186,7 +181,8 @@ def _table(place: str, heading: str, after: str) -> _Table:
         labels = [
             c.name for c in rest if c.name != "_value" and (_is_label(c) or c.datatype in _TEXTS)
         ]
-        values += [c.name for c in rest if values and c.name not in (*labels, "_value")]
+        numbers = (c.name for c in rest if values and c.datatype.startswith(_NUMBERS))
+        values += [name for name in numbers if name not in (*labels, "_value")]
     elif "#datatype" not in annotations:
         raise InputError(
             f"{place} has no _value, and no #datatype to tell tags from fields: "
@@ -196,6 +192,16 @@ def _table(place: str, heading: str, after: str) -> _Table:
         labels = [c.name for c in rest if _is_label(c)]
         values = [c.name for c in rest if c.name not in labels and c.datatype.startswith(_NUMBERS)]
     return _Table(separator, columns, times[0] if times else None, labels, values)
+
+
+def _cells(place: str, line: str) -> tuple[str, list[str]]:
+    """The separator of a line of a heading, and its cells."""
+    separator = max(",;\t", key=line.count)
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{place} has a malformed heading ({error}): export it again") from None
+    return separator, [cell.strip() for cell in cells] or [""]
 
 
 def _is_label(column: _Column) -> bool:

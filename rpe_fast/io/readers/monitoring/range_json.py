@@ -11,6 +11,7 @@ from typing import Any
 
 import polars as pl
 
+from rpe_fast.columns.values import NULL_WORDS
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import json_text
 from rpe_fast.io.readers.interface import Context, Files, Reading
@@ -109,7 +110,7 @@ class _Taker:
     def flush(self) -> None:
         try:
             times = pl.Series([float(time) for time in self._times], dtype=pl.Float64)
-            numbers = [None if value is None else float(value) for value in self._values]
+            numbers = list(map(_number, self._values))
         except (TypeError, ValueError, OverflowError):
             raise self._malformed() from None
         self._samples.add(
@@ -127,6 +128,15 @@ class _Taker:
             f"{self._name} has a series whose labels are not text, or whose samples are not "
             "pairs of a time and a number: export it again"
         )
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        if str(value).strip().lower() in NULL_WORDS:
+            return None
+        raise
 
 
 def _samples_of(series: dict[str, Any]) -> tuple[list[Any], list[Any]]:
