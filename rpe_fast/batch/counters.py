@@ -1,7 +1,6 @@
 """Counters among gauges: which series the `counters` option names, and which ones it has missed."""
 
 import logging
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +15,7 @@ from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns, frame_of, listed
 from rpe_fast.columns.labels import label_pairs
 from rpe_fast.columns.names import wildcard
+from rpe_fast.columns.roles import shell_word
 from rpe_fast.core.records import offsets_of
 from rpe_fast.options import Options
 from rpe_fast.support.terminal import plain
@@ -146,6 +146,6 @@ def advise(tally: Tally, columns: Columns, options: Options) -> None:
     _log.warning(
         plain(
             f"counters such as {listed(missed[:3])} were scored by their running total: pass "
-            f"--counters {shlex.quote(','.join(patterns))} to score their rate"
+            f"--counters {shell_word(','.join(patterns))} to score their rate"
         )
     )

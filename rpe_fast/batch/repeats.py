@@ -1,12 +1,11 @@
 """Telling a few repeated timestamps from series that were mixed up for want of an id column."""
 
-import shlex
-
 import polars as pl
 
 from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import Columns, interleaving, listed, named
 from rpe_fast.columns.labels import holds_labels
+from rpe_fast.columns.roles import shell_word
 from rpe_fast.errors import InputError
 from rpe_fast.options import Options
 
@@ -39,7 +38,7 @@ def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: 
         f"in column {columns.time!r}"
     )
     if likely := likely_ids(frame, columns, columns.time):
-        flags = " ".join(f"--id {shlex.quote(name)}" for name in (*columns.ids, *likely))
+        flags = " ".join(f"--id {shell_word(name)}" for name in (*columns.ids, *likely))
         raise InputError(f"{cause}, and {listed(likely)} tells them apart: pass {flags}")
     if share >= _HOPELESS and options.step != "rows":
         raise InputError(

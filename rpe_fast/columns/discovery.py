@@ -184,7 +184,11 @@ class _Search:
                     "name it with --value to score it, or to see the cell at fault"
                 )
             )
-        return tuple(n for n in unused if n in odd or _is_metric(n, self.schema[n]))
+        return tuple(
+            n
+            for n in unused
+            if n in odd or _is_metric(n, self.schema[n]) or self.schema[n] == pl.Duration
+        )
 
 
 def _with_time(frame: pl.LazyFrame, found: Columns, time: str, tick_digits: int | None) -> Columns:

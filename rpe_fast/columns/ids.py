@@ -6,8 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from rpe_fast.columns import interleaving
-from rpe_fast.columns.labels import canonical, holds_labels
-from rpe_fast.columns.names import KEY, LABELS, METRIC_NAME, REMARK, folded, is_like
+from rpe_fast.columns.labels import canonical, holds_labels, is_label_set
+from rpe_fast.columns.names import KEY, METRIC_NAME, REMARK, folded, is_like
 from rpe_fast.columns.roles import Columns, frame_of, listed, named
 from rpe_fast.columns.units import holds_quantities
 from rpe_fast.columns.values import is_text
@@ -29,13 +29,13 @@ def find_ids(
     if usual and not _is_serial(frame, sample, ticks, usual[0]):
         return usual
     texts = frame_of([c for c in sample if is_text(c.dtype) and c.name not in usual])
+    found = _text_candidates(frame, texts, ticks)
     labels = [
         column.name
         for column in sample
-        if holds_labels(column.dtype) and is_like(column.name, LABELS)
-        if not _names_rows(frame, column, ticks)
+        if is_label_set(column.name, column.dtype)
+        and not _names_rows(frame, column, [texts[name] for name in found], ticks)
     ]
-    found = _text_candidates(frame, texts, ticks)
     if labels:
         # Beside labels, the metric's name is an id though there is only one metric so far.
         names = [name for name in texts.columns if is_like(name, METRIC_NAME)]
@@ -103,11 +103,16 @@ def _is_serial(
     return is_serial and not _recurs(frame, sample[name])
 
 
-def _names_rows(frame: pl.LazyFrame, labels: pl.Series, ticks: pl.Series | None) -> bool:
-    """Whether labels differ in every row of one steady series, as a request's id would."""
-    if len(labels) < _SURELY_SERIAL or (ticks is not None and not _clock(ticks)[1]):
+def _names_rows(
+    frame: pl.LazyFrame, labels: pl.Series, ids: list[pl.Series], ticks: pl.Series | None
+) -> bool:
+    """Whether labels differ in every row of a series that is steady without them."""
+    if len(labels) < _SURELY_SERIAL or _recurs(frame, canonical(labels)):
         return False
-    return not _recurs(frame, canonical(labels))
+    if ticks is not None and ids:
+        series = frame_of(ids).hash_rows()
+        ticks = ticks.alias("").filter(series == series[0])
+    return ticks is None or (len(ticks) >= 5 and _clock(ticks)[1])
 
 
 def _clock(ticks: pl.Series | None) -> tuple[bool, bool]:

@@ -7,7 +7,6 @@ step, or lie much closer to one another.
 
 import itertools
 import logging
-import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,9 +14,9 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.columns import names as vocabulary
-from rpe_fast.columns.labels import canonical, holds_labels
+from rpe_fast.columns.labels import canonical, holds_labels, is_label_set
 from rpe_fast.columns.names import is_like
-from rpe_fast.columns.roles import Columns, listed, named
+from rpe_fast.columns.roles import Columns, listed, named, shell_word
 from rpe_fast.columns.times import ticks
 from rpe_fast.columns.values import is_text, numbers
 from rpe_fast.errors import InputError
@@ -113,7 +112,7 @@ def report(found: Separation, columns: Columns) -> None:
     """Refuse ids that leave series interleaved, or warn where the user said that they are all."""
     if not found.names:
         return
-    flags = " ".join(f"--id {shlex.quote(name)}" for name in (*columns.ids, *found.names))
+    flags = " ".join(f"--id {shell_word(name)}" for name in (*columns.ids, *found.names))
     cause = "rows repeat a timestamp of their series" if found.repeats else "series are interleaved"
     advice = f"{cause}, and {listed(found.names)} tells them apart"
     if columns.ids_are_final:
@@ -230,7 +229,7 @@ def _evidence(
         return "repeats" if is_label or apart.regular >= 0.7 else None
     if not by_name and any(is_like(name, vocabulary.REMARK) for name in own):
         return None
-    if by_name and all(map(holds_labels, own.values())):
+    if all(is_label_set(name, dtype) for name, dtype in own.items()):
         return "labels"
     if apart.regular >= 0.8 and merged.regular < apart.regular - 0.15:
         return "steps"

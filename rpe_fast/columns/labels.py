@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from rpe_fast.columns.names import LABELS, is_like
 from rpe_fast.columns.roles import fresh_categorical, named
 
 _SPACES = "\u00a0\u2007\u202f"
@@ -29,11 +30,16 @@ def is_map(dtype: pl.DataType) -> bool:
 
 
 def holds_labels(dtype: pl.DataType) -> bool:
-    """Whether a column is a map or a struct that may name series. Floats are measurements."""
+    """Whether a column is a map, a struct or a list of tags that may name series."""
     if isinstance(dtype, pl.Struct):
         kinds = [field.dtype for field in dtype.fields]
-        return bool(kinds) and not any(kind.is_float() or kind.is_temporal() for kind in kinds)
+        return not all(kind.is_float() or kind.is_temporal() for kind in kinds)
     return is_map(dtype) or dtype == pl.List(pl.String)
+
+
+def is_label_set(name: str, dtype: pl.DataType) -> bool:
+    """Whether a column's name and type say that it names series. A list's tags may be remarks."""
+    return holds_labels(dtype) and dtype != pl.List(pl.String) and is_like(name, LABELS)
 
 
 def canonical_expr(ids: pl.Expr, dtype: pl.DataType) -> pl.Expr:

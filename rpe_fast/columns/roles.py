@@ -1,5 +1,6 @@
 """The role of each column, and how to refer to columns."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -103,6 +104,11 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     quoted = [_quoted(plain(name[:300])) for name in names]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def shell_word(text: str) -> str:
+    """A name or a pattern as an argument of a command, in quotes if it needs them."""
+    return text if re.fullmatch(r"[\w@%+=:,./-]+", text) else _quoted(text)
 
 
 def _quoted(name: str) -> str:

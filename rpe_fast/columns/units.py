@@ -1,7 +1,6 @@
 """Units that dashboards scale from row to row, as in `604 ms` and `1.84 s`."""
 
 import re
-from fractions import Fraction
 
 import polars as pl
 
@@ -14,30 +13,30 @@ _SECONDS |= {"year": 31_536_000, "years": 31_536_000}
 _COUNTS = {"K": 10**3, "Mil": 10**6, "Bil": 10**9, "Tri": 10**12}
 _SHORT = {"K": 10**3, "M": 10**6, "B": 10**9, "T": 10**12}
 _PREFIXES = {
-    **{"": Fraction(1), "K": Fraction(1000), "u": Fraction(1, 10**6), "μ": Fraction(1, 10**6)},
-    **{sign: Fraction(1000) ** power for power, sign in enumerate("kMGTP", 1)},
-    **{sign: Fraction(1000) ** -power for power, sign in enumerate("mµnp", 1)},
-    **{f"{sign}i": Fraction(1024) ** power for power, sign in enumerate("KMGTP", 1)},
+    **{"": 1.0, "K": 1e3, "u": 1e-6, "μ": 1e-6},
+    **{sign: 1000.0**power for power, sign in enumerate("kMGTP", 1)},
+    **{sign: 1000.0**-power for power, sign in enumerate("mµnp", 1)},
+    **{f"{sign}i": 1024.0**power for power, sign in enumerate("KMGTP", 1)},
 }
 _BASES = r"s|[Bb](?:/s|ps)?|bits?(?:/s)?|p/s|Hz|Wh?|VA|V|Ah?|J|Pa|bar|g|m|L|H/s"
 _SCALED = re.compile(f"({'|'.join(_PREFIXES)})({_BASES})")
 
 
-def _size(unit: str) -> tuple[Fraction, str]:
+def _size(unit: str) -> tuple[float, str]:
     """A unit as a multiple of a base unit."""
     if unit in _SECONDS:
-        return Fraction(_SECONDS[unit]), "s"
+        return float(_SECONDS[unit]), "s"
     if unit in _COUNTS:
-        return Fraction(_COUNTS[unit]), ""
+        return float(_COUNTS[unit]), ""
     short, space, rest = unit.partition(" ")
     if space and short in _SHORT:
-        return Fraction(_SHORT[short]), rest
+        return float(_SHORT[short]), rest
     if found := _SCALED.fullmatch(unit):
         return _PREFIXES[found[1]], found[2]
-    return Fraction(1), unit
+    return 1.0, unit
 
 
-def ratio(unit: str, target: str) -> Fraction | None:
+def ratio(unit: str, target: str) -> float | None:
     """How many of `target` make one `unit`; None where they measure different things."""
     (size, base), (target_size, target_base) = _size(unit), _size(target)
     return size / target_size if base == target_base else None

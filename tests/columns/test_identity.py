@@ -158,6 +158,12 @@ def test_a_column_that_only_describes_rows_changes_nothing(column):
         assert_same_results(rpe_fast.score(frame.with_columns(extra=column)), rpe_fast.score(frame))
 
 
+@pytest.mark.parametrize("tags", [pl.struct(trace=ROW), pl.concat_list((ROW.hash() % 2).cast(str))])
+def test_tags_that_describe_rows_split_no_series(tags):
+    for frame in (one_series(), fleet().rename({"series": "host"})):
+        assert_same_results(rpe_fast.score(frame.with_columns(tags=tags)), rpe_fast.score(frame))
+
+
 @pytest.mark.parametrize("frame", [fleet(), UNEVEN.rename({"host": "series"}), one_series()])
 def test_a_serial_key_named_id_is_no_id(frame):
     right = rpe_fast.score(frame)

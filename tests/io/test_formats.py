@@ -148,6 +148,15 @@ def test_timestamps_are_in_each_format_s_own_unit(text, seconds, read):
     assert (frame["timestamp"].dt.epoch("s").to_list(), list(frame["value"])) == (seconds, [1, 2])
 
 
+@pytest.mark.parametrize("series", ['up{job="a"}', '{"job":"a"}'])
+@pytest.mark.parametrize("time", ["1700000000", "2024-01-31T10:00"])
+@pytest.mark.parametrize("separator", "\t ")
+def test_a_table_whose_first_cell_holds_labels_stays_a_table(series, time, separator, read):
+    text = "series time value\n" + f"{series} {time} 5\n" * 3
+    frame = read(text.replace(" ", separator))
+    assert frame.drop("time").rows() == [(series, 5)] * 3
+
+
 def test_what_a_reader_leaves_out_is_named(read, caplog):
     histogram = {"metric": {"__name__": "wait"}, "histograms": [[1, {"count": "1"}]]}
     answer = json.loads(exports.prometheus(0, 2)) | {"warnings": ["a shard was down"]}

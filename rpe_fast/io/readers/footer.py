@@ -130,12 +130,32 @@ class _Thrift:
         return self.data[self.at - count : self.at]
 
     def struct(self) -> dict[int, Any]:
-        fields = {}
+        """This runs for every page, so it reads the commonest fields without a call."""
+        data = self.data
+        at = self.at
+        fields: dict[int, Any] = {}
         number = 0
-        while head := self._byte():
-            number = number + (head >> 4) if head >> 4 else self._value(_I16)
+        while head := data[at]:
+            at += 1
             kind = head & 15
-            fields[number] = kind == _TRUE if kind in (_TRUE, _FALSE) else self._value(kind)
+            number += head >> 4
+            if head < 16:
+                self.at = at
+                number = self._value(_I16)
+                at = self.at
+            if _TRUE <= kind <= _FALSE:
+                fields[number] = kind == _TRUE
+            elif _I16 <= kind <= _I64 and (byte := data[at]) < 128:
+                fields[number] = (byte >> 1) ^ -(byte & 1)
+                at += 1
+            elif kind == _BINARY and (size := data[at]) < 128:
+                fields[number] = data[at + 1 : at + 1 + size]
+                at += 1 + size
+            else:
+                self.at = at
+                fields[number] = self._value(kind)
+                at = self.at
+        self.at = at + 1
         return fields
 
     def _byte(self) -> int:
@@ -144,10 +164,12 @@ class _Thrift:
 
     def _unsigned(self) -> int:
         number = 0
-        for shift in range(0, 70, 7):
-            byte = self._byte()
+        shift = 0
+        for byte in self.data[self.at : self.at + 10]:
             number |= (byte & 127) << shift
+            shift += 7
             if byte < 128:
+                self.at += shift // 7
                 return number
         raise IndexError
 

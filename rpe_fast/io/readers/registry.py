@@ -19,14 +19,21 @@ from rpe_fast.io.readers.paths import CSV_NAME, PARQUET_NAME
 
 # Up to ten lines of titles may come before the first line that shows a format.
 _TITLES = r"\A(?:.*\n){0,10}?[ \t]*"
-JSON_START = _TITLES + r'(?P<start>\{\s*["}]|\[\s*(?:\{\s*["}]|\]\s*\Z))'
+# Below a title, JSON must fill its line, or it may be the first cell of a table's row.
+JSON_START = (
+    rf"(?:\A\s*|{_TITLES}(?=.*(?:[][{{}},][ \t]*\n|\Z)))"
+    r'(?P<start>\{\s*["}]|\[\s*(?:\{\s*["}]|\]\s*\Z))'
+)
 _SERIES_JSON = (
     r'"resultType"\s*:|"status"\s*:\s*"error"\s*,\s*"errorType"|^\{\s*"(values|timestamps)"\s*:\s*\['
     r'|"metric"\s*:\s*\{(?:[^"}]|"(?:[^"\\]|\\.)*+")*+\}\s*,\s*"(values?|timestamps|histograms?)"\s*:\s*\['
 )
+# A value, and not the time that would follow a series' name in a table.
+_VALUE = r"(?!\d{4}-|\d{10}(?:\d{3})?(?:\.\d+)? (?!\d{10}))[-+\dNI][-+.\w]*"
 _EXPOSITION = (
-    r'(?m)^[ \t]*(?:# (?:TYPE \S+ [a-z]+|EOF)[ \t]*$|[\w:]*\{\s*(?:\w+\s*=\s*)?".*\}[ \t]+[-+\dNI])'
-    r"|\A(?:[a-zA-Z_:][\w:.-]* (?!\d{10}\b|\d{13}\b)[-+.\w]+ \d{10}(?:\d{3}|\.\d+)?\n)+.*\Z"
+    r"(?m)^[ \t]*# (?:TYPE \S+ [a-z]+|EOF)[ \t]*$"
+    rf'|^[ \t]*[\w:]*\{{\s*(?:\w+\s*=\s*)?".*\}} +{_VALUE}(?:\s|\Z)'
+    rf"|\A(?:[a-zA-Z_:][\w:.-]* {_VALUE} \d{{10}}(?:\d{{3}}|\.\d+)?\n)+.*\Z"
 )
 _INFLUX = _TITLES + (
     r'"?(?:#datatype[ ,;\t"]|#group"?[,;\t] ?"?(?i:true|false)'
@@ -109,10 +116,10 @@ READERS = (
     Reader("parquet", _is_parquet),
     Reader("arrow", lambda sample: sample.start.startswith((b"ARROW1", b"\xff\xff\xff\xff"))),
     Reader("excel", _is_workbook, needs=("fastexcel", "excel")),
+    Reader("monitoring.influx", lambda sample: sample.shows(_INFLUX)),
     Reader("monitoring.range_json", lambda sample: sample.shows(JSON_START, _SERIES_JSON)),
     Reader("monitoring.exposition", lambda sample: sample.shows(_EXPOSITION)),
     Reader("json_rows", lambda sample: sample.shows(JSON_START)),
-    Reader("monitoring.influx", lambda sample: sample.shows(_INFLUX)),
     Reader("csv.convert", lambda sample: True),
 )
 

@@ -146,6 +146,6 @@ class Numerals:
         numbers = digits.str.replace(",", ".", literal=True).cast(pl.Float64)
         for unit in self.units.keys() - {self.unit}:
             rows = (_units(text) == unit).arg_true()
-            scaled = numbers.gather(rows) * float(ratio(unit, self.unit or "") or 1)
+            scaled = numbers.gather(rows) * (ratio(unit, self.unit or "") or 1.0)
             numbers = numbers.scatter(rows, scaled.round_sig_figs(15))
         return numbers
