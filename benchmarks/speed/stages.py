@@ -53,7 +53,7 @@ def run_stages(
         if stages > 1:
             training_gram(settings, past, sample, due, trainer)
         if stages > 2:
-            count = (largest(top_subspace(settings, due, trainer)[0]) + 1) & ~1
+            count = (largest(top_subspace(settings, due, trainer, None)[0]) + 1) & ~1
         if stages > 3:
             prepare(settings, trainer.vectors, count, projector)
         if stages > 4:

@@ -36,6 +36,7 @@ class LoopLowering(lowering.Lower):  # type: ignore[misc]
         """Align the stack, or vectors that spill to it would straddle cache lines."""
         super().pre_lower()
         if "alwaysinline" not in self.function.attributes:
+            self.function.attributes.add("noinline")
             self.function.attributes.alignstack = 64
 
     def pre_block(self, block: Any) -> None:

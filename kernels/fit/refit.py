@@ -39,7 +39,7 @@ def estimate_gram(
     if extras is None:
         return columns
     if settings.estimator == ELEMENTWISE:
-        top_subspace(settings, due, trainer)
+        top_subspace(settings, due, trainer, extras)
         training_gram(settings, past, sample, due, trainer)
     if settings.estimator != SIMPLE:
         used = cleaner_gram(settings, past, sample, trainer, extras)
@@ -74,7 +74,7 @@ def fit(
     least: Vec = minimum(0.8 * memory[FITTED_ON], plenty)
     due &= sample.known >= least
     columns = estimate_gram(settings, past, sample, due, trainer, extras)
-    rank, left = top_subspace(settings, due, trainer)
+    rank, left = top_subspace(settings, due, trainer, extras)
 
     noise = left / maximum(window - rank, 1.0)
     for k in range(settings.max_rank):

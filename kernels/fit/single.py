@@ -29,5 +29,5 @@ def fit_once(
     for i in range(settings.window):
         for j in range(i + 1):
             trainer.pairs[i, j] = trainer.pairs[j, i] = trainer.gram[i, j]
-    facts[0] = top_subspace(settings, held > 0.0, trainer)[0]
+    facts[0] = top_subspace(settings, held > 0.0, trainer, extras)[0]
     facts[1] = sample.unit

@@ -114,6 +114,9 @@ def eigenvectors(
             pivots[i, k] = 1.0 / where(abs(pivot) < 1e-17, 1e-17, pivot)
             trial[i, k] = scratch.starts[i, k]
 
+    for k in range(count):
+        trial[size, k] = 0.0
+
     pending: Mask = rank >= 0.0
     for iteration in range(_MOST_ITERATIONS):
         for i in range(1, size):

@@ -1,4 +1,4 @@
-"""The tables that the rarer estimators and the ℓ1 projection work in."""
+"""The tables that large windows, the rarer estimators and the ℓ1 projection need."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from rpe_fast.kernels.arrays import Floats
 from rpe_fast.kernels.compiler.lanes import Vectors
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.linalg import l1
+from rpe_fast.kernels.memory.partial import Partial, allocate_partial
 from rpe_fast.kernels.memory.settings import (
     ELEMENTWISE,
     SIMPLE,
@@ -15,6 +17,7 @@ from rpe_fast.kernels.memory.settings import (
 )
 
 
+@struct
 class Extras(NamedTuple):
     """Scratch space for the rarer methods. Where it is None, they are not even compiled."""
 
@@ -24,6 +27,7 @@ class Extras(NamedTuple):
     values: Floats
     coefficients: Floats
     scratch: Floats
+    partial: Partial
 
 
 def allocate_extras(settings: Settings) -> Extras | None:
@@ -31,7 +35,8 @@ def allocate_extras(settings: Settings) -> Extras | None:
     window = settings.window
     history = settings.history
     most = padded(settings.max_rank)
-    if settings.estimator == SIMPLE and not settings.l1:
+    partial = allocate_partial(settings)
+    if settings.estimator == SIMPLE and not settings.l1 and not partial.most_rows:
         return None
     return Extras(
         raw=Vectors(history),
@@ -40,4 +45,5 @@ def allocate_extras(settings: Settings) -> Extras | None:
         values=np.zeros(window),
         coefficients=np.zeros(most),
         scratch=np.zeros(l1.scratch_size(window, most)),
+        partial=partial,
     )

@@ -6,20 +6,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rpe_fast import Options
+from rpe_fast import Options, residuals
+from rpe_fast.core import settings as core_settings
 from rpe_fast.core.settings import settings_of
 from rpe_fast.core.subspace import fit_subspace
 from rpe_fast.demo.synthetic import paper_signal
 from rpe_fast.kernels.compiler.jit import kernel
 from rpe_fast.kernels.compiler.lanes import LANES, splat
 from rpe_fast.kernels.fit.subspace import top_subspace
-from rpe_fast.kernels.memory.workspace import allocate
+from rpe_fast.kernels.memory import partial
+from rpe_fast.kernels.memory.extras import allocate_extras
+from rpe_fast.kernels.memory.trainer import allocate_trainer
 from tests.kernels.tables import lanes_of
 
 
 @kernel
-def run_subspace(settings, trainer):
-    top_subspace(settings, splat(1.0) > 0.0, trainer)
+def run_subspace(settings, trainer, extras):
+    top_subspace(settings, splat(1.0) > 0.0, trainer, extras)
 
 
 def hard_matrices(rng, size):
@@ -48,10 +51,10 @@ def hard_matrices(rng, size):
 def check(seed, size, rank):
     matrices = hard_matrices(np.random.default_rng(seed), size)
     settings = settings_of(Options.from_preset("paper", window=size, rank=rank, max_outliers=0))
-    trainer = allocate(settings)[0].trainer
+    trainer, extras = allocate_trainer(settings), allocate_extras(settings)
     for start in range(0, len(matrices), LANES):
         lanes_of(trainer.gram)[:, :size, :size] = matrices[start : start + LANES]
-        run_subspace(settings, trainer)
+        run_subspace(settings, trainer, extras)
         check_bases(lanes_of(trainer.vectors)[..., :rank], matrices[start : start + LANES], rank)
 
 
@@ -69,7 +72,7 @@ def test_the_basis_spans_the_top_eigenvectors(seed, size, rank):
     check(seed, size, min(rank, size))
 
 
-@pytest.mark.parametrize("size", [127, 512])
+@pytest.mark.parametrize("size", [127, 128, 257, 512])
 def test_the_largest_windows(size):
     check(0, size, 12)
 
@@ -81,3 +84,39 @@ def test_a_fit_by_itself_is_the_svd_of_the_trajectory_matrix():
     top = vectors[:, : np.sum(singular**2 > singular[0] ** 2 / 100)]
     np.testing.assert_allclose(spectrum, singular**2, rtol=1e-9)
     np.testing.assert_allclose(basis @ basis.T, top @ top.T, rtol=0, atol=1e-10)
+
+
+def wide_fleet():
+    """Noisy seasons, a walk, exact seasons with tied eigenvalues, a constant, noise, and holes."""
+    rng, time = np.random.default_rng(1), np.arange(1700)
+    fleet = np.array(
+        [
+            *paper_signal(rng, 3, len(time)),
+            rng.normal(size=len(time)).cumsum(),
+            np.sin(time * np.pi / 16) + 0.5 * np.cos(time * np.pi / 4),
+            np.full(len(time), 3.0),
+            rng.normal(size=len(time)),
+            1e4 + np.sin(time / 7) + rng.normal(0, 0.01, len(time)),
+        ]
+    )
+    fleet[0, rng.integers(0, len(time), 20)] = np.nan
+    return fleet
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [("fleet", {}), ("paper", {}), ("paper", {"rank": 10}), ("paper", {"rank_rule": "frobenius"})],
+)
+def test_the_partial_solver_agrees_with_the_full_one_whatever_rides_beside(
+    preset, changes, monkeypatch
+):
+    fleet = wide_fleet()
+    changes = changes | {"window": 192, "warmup": 1471, "max_train": 1471, "trim_percent": 0}
+    together = residuals(fleet, preset, 1, **changes)
+    for series, found in zip(fleet, together, strict=True):
+        np.testing.assert_array_equal(residuals(series, preset, 1, **changes), found)
+    monkeypatch.setattr(partial, "_LEAST_WINDOW", 1000)
+    monkeypatch.setattr(core_settings._thread, "settings", None)
+    fully = residuals(fleet, preset, 1, **changes)
+    np.testing.assert_allclose(together, fully, rtol=0, atol=1e-7)
+    assert not np.array_equal(together, fully, equal_nan=True)
