@@ -9,6 +9,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -31,6 +32,19 @@ from rpe_fast.state.hashing import series_keys, with_times, with_values
 from rpe_fast.support.memory import Budget, size_of
 
 _log = logging.getLogger("rpe_fast")
+
+
+class Results(NamedTuple):
+    """One value column's old results in order of their `row` hash, and the scored rows' keys."""
+
+    table: pl.DataFrame
+    scored_keys: pl.Series
+
+    @classmethod
+    def of(cls, spill: SpillFile) -> "Results":
+        table = pl.concat(spill.chunks())
+        keys = table["key"].filter(table["score"].is_not_null()).sort()
+        return cls(table.drop("key").sort("row", maintain_order=True), keys)
 
 
 @dataclass(frozen=True)
@@ -64,18 +78,18 @@ class Earlier:
                     scored += table["score"].count()
                     held += size_of(table)
                     spill.append(table)
-                if scored and held > budget.block:
+                if scored and held > budget.working // 8:
                     return cls(increment, None)
         return cls(increment, tables) if scored else None
 
-    def load(self) -> dict[str, pl.DataFrame] | None:
+    def load(self) -> dict[str, Results] | None:
         """The tables, in memory."""
         if self.tables is None:
             return None
-        return {value: pl.concat(spill.chunks()) for value, spill in self.tables.items()}
+        return {value: Results.of(spill) for value, spill in self.tables.items()}
 
     def restore(
-        self, tables: dict[str, pl.DataFrame] | None, frame: pl.DataFrame, results: pl.DataFrame
+        self, tables: dict[str, Results] | None, frame: pl.DataFrame, results: pl.DataFrame
     ) -> tuple[pl.DataFrame, Counter[str]]:
         """The results with the old ones for stale rows, and how many were "kept" or "unknown"."""
         plan = self.increment.plan
@@ -87,14 +101,14 @@ class Earlier:
             if tables is None:
                 raise self.refusal("holds results for their span of time")
             old, stale = tables[value], _hashed(frame, plan.columns, value)
-            known = old.drop("key").unique("row", keep="first")
-            found = stale.join(known, "row", how="left", maintain_order="left")
-            is_known = is_stale & found["status"].is_not_null()
-            changed = stale.filter(is_stale & ~is_known)
-            if changed.join(old.drop_nulls("score"), "key", how="semi").height:
+            found = old.table[_places(old.table["row"], stale["row"])]
+            is_known = is_stale & (found["row"] == stale["row"])
+            changed = stale["key"].filter(is_stale & ~is_known)
+            scored = old.scored_keys
+            if len(scored) and (scored.gather(_places(scored, changed)) == changed).any():
                 raise self.refusal("holds their results for other values")
             kept = (is_known & found["score"].is_not_null()).sum()
-            counts.update(kept=int(kept), unknown=changed.height)
+            counts.update(kept=int(kept), unknown=len(changed))
             for name in result_names(plan.request.options):
                 new = results[plan.columns.output(value, name)]
                 restored = found[name].cast(new.dtype, strict=False)
@@ -110,6 +124,11 @@ class Earlier:
             f"{why}, so it is left as it is. If the newest rows change after they are first sent, "
             f"add --lateness. {since_command(self.increment)}"
         )
+
+
+def _places(ordered: pl.Series, wanted: pl.Series) -> pl.Series:
+    """Where each wanted number first stands among the ordered ones, if it is there at all."""
+    return ordered.search_sorted(wanted, "left").clip(upper_bound=len(ordered) - 1)
 
 
 def holds_same_rows(increment: Increment) -> bool:
