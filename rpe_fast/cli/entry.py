@@ -67,12 +67,12 @@ def main() -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     """Run one command in this process and return its exit status."""
     escape_unencodable()
+    if not arguments:
+        click.echo(_group.get_help(click.Context(_group, info_name="rpe-fast")), err=True)
+        return REFUSED
     try:
         with _notices_on_stderr(), _terminate_like_interrupt():
             status = _group.main(list(arguments), prog_name="rpe-fast", standalone_mode=False)
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return REFUSED
     except click.UsageError as error:
         hint = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
         return _fail(error.format_message() + hint, REFUSED)

@@ -33,13 +33,12 @@ def silent_series(increment: Increment) -> pl.DataFrame | None:
         return None
     present = increment.digest.series
     known = series_keys(frame_of([start.column(name) for name in ids]), ids)
-    if np.isin(known, present).all():
+    is_absent = np.isin(known, present, invert=True, kind="sort")
+    if not is_absent.any():
         return None
     series = pl.concat(_judged(chunk, increment) for chunk in start.chunks())
-    series = series.with_columns(
-        is_silent=pl.col("is_overdue") & pl.Series(~np.isin(known, present))
-    )
-    started = np.isin(present, known, invert=True).sum() * len(plan.columns.values)
+    series = series.with_columns(is_silent=pl.col("is_overdue") & pl.Series(is_absent))
+    started = np.isin(present, known, invert=True, kind="sort").sum() * len(plan.columns.values)
     silent = series.filter(
         "is_silent",
         ~_is_turnover(series, int(started)),

@@ -11,6 +11,7 @@ import pytest
 import rpe_fast
 from rpe_fast import InputError
 from rpe_fast.columns import RESULTS, find_columns, interleaving
+from rpe_fast.columns.labels import label_pairs
 from tests.io.metrics import START, assert_same_results, clock, fleet, one_series, sine
 
 HOSTS, COUNT = 20, 130
@@ -57,7 +58,7 @@ def test_labels_are_part_of_the_id_in_files_and_frames(kind, command, tmp_path):
         scores = np.asarray(rpe_fast.score(frame)["score"], float)
         np.testing.assert_array_equal(scores, RIGHT["score"].to_numpy())
     events = rpe_fast.events(result.frame)
-    assert events["tags"][0]["host"] == "h1"
+    assert dict(label_pairs(events["tags"].to_list()[0]))["host"] == "h1"
     assert events.height == rpe_fast.events(RIGHT, id="host").height
     assert rpe_fast.inspect(tmp_path / "in.parquet").height == HOSTS
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -51,9 +52,16 @@ def _copy(name: Path, stream: Any, copy: Path) -> None:
 
 def _storable(kind: Any) -> Any:
     """A type that Parquet stores and Polars reads back."""
-    if pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
-        return pa.dictionary(pa.int32(), pa.large_string())
-    return type_for_polars(kind)
+    return _without_views(pa.nulls(0, kind)).type if _has_views(kind) else type_for_polars(kind)
+
+
+def _has_views(kind: Any) -> bool:
+    return "string_view" in str(kind) or "binary_view" in str(kind)
+
+
+def _without_views(column: Any) -> Any:
+    """The column with plain text and bytes, by way of Polars: older PyArrow cannot cast views."""
+    return pl.Series(column).to_arrow(compat_level=pl.CompatLevel.oldest())
 
 
 def _groups(batches: Any, schema: Any) -> Iterator[Any]:
@@ -62,6 +70,8 @@ def _groups(batches: Any, schema: Any) -> Iterator[Any]:
     size = 0
     for batch in batches:
         batch.validate(full=True)  # Arrow trusts a file's offsets unless it is asked to check.
+        columns = [_without_views(own) if _has_views(own.type) else own for own in batch.columns]
+        batch = pa.RecordBatch.from_arrays(columns, schema.names)
         rows = max(batch.num_rows * _GROUP_BYTES // max(batch.nbytes, 1), 1)
         for start in range(0, batch.num_rows, rows):
             held.append(batch.slice(start, rows).cast(schema))

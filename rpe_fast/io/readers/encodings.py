@@ -1,7 +1,10 @@
 """Which encoding a text file is in."""
 
 import codecs
+import contextlib
+import inspect
 import re
+from typing import Any
 
 from rpe_fast.errors import InputError
 
@@ -14,6 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS_PAGES = (*(f"cp125{n}" for n in range(9)), "cp874", "cp932", "cp949", "gb18030", "big5")
+# Older versions of chardet name a Windows code page after the standard that it extends.
+_EXTENDED = {
+    **{"shift_jis": "cp932", "euc_kr": "cp949", "gb2312": "gb18030", "tis-620": "cp874"},
+    **{"iso8859-7": "cp1253", "iso8859-8": "cp1255", "iso8859-9": "cp1254"},
+}
 _FOREIGN_WORD = re.compile(rb"[@-~]{0,20}[\x80-\xff][@-~\x80-\xff]*")
 # Accents sit among plain letters, or alone; signs sit at the edge of a word.
 _WESTERN_WORD = re.compile(
@@ -61,13 +69,26 @@ def legacy_encoding(data: bytes) -> str | None:
     if sum(bool(_WESTERN_WORD.fullmatch(word)) for word in western) >= 0.9 * len(strays):
         return "cp1252" if len(strays) == len(words) else MIXED
 
-    import chardet
-
     sample = b" ".join(words * 5)
-    guesses = chardet.detect_all(sample, include_encodings=_WINDOWS_PAGES)
+    guesses = _guesses(sample)
     readings: dict[str, float] = {}
     for guess in guesses:
         text = sample.decode(guess["encoding"] or "ascii", "replace")
         readings.setdefault(text, guess["confidence"])
-    best, second, *_ = [*readings.values(), 0.0]
+    best, second, *_ = [*readings.values(), 0.0, 0.0]
     return guesses[0]["encoding"] if best >= _LEAST_CONFIDENCE and best > 1.3 * second else None
+
+
+def _guesses(sample: bytes) -> list[Any]:
+    """The Windows code pages that chardet finds possible, the likeliest first."""
+    import chardet
+
+    if "include_encodings" in inspect.signature(chardet.detect_all).parameters:
+        return list(chardet.detect_all(sample, include_encodings=_WINDOWS_PAGES))
+    guesses = []
+    for guess in chardet.detect_all(sample):
+        with contextlib.suppress(LookupError):
+            name = codecs.lookup(guess["encoding"] or "ascii").name
+            if (page := _EXTENDED.get(name, name)) in _WINDOWS_PAGES:
+                guesses.append({"encoding": page, "confidence": guess["confidence"]})
+    return guesses
