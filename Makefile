@@ -5,13 +5,28 @@ BIN := $(VENV)/bin
 # A forced OpenBLAS kernel would slow the baselines.
 BEST_BLAS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
 
-.PHONY: demo test lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
+.PHONY: demo test test-lowest lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
 
 demo: $(VENV)/.report
 	$(BIN)/rpe-fast demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The tests that lean most on other libraries, with each dependency at its lower bound.
+LOWEST := $(VENV)/lowest
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile \
+		tests/api tests/cli tests/columns tests/io tests/state tests/analysis/test_commands.py \
+		tests/core/test_paper_preset.py tests/core/test_promises.py \
+		tests/pipeline/test_bounded_memory.py tests/pipeline/test_field_cases.py \
+		tests/pipeline/test_periods.py
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
+	touch $@
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

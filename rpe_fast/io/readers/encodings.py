@@ -28,6 +28,7 @@ _WESTERN_WORD = re.compile(
     r"[€£¥°µ±§©®«‘“–—·\xa0]*(?:[À-ÿŒœ]{0,2}(?:[@-~]++[À-ÿŒœµ°’–—·\xa0]{0,2})+|[À-ÿ])?[²³ºª™…»”\xa0]*"
 )
 _LEAST_CONFIDENCE = 0.1
+_LEAST_OLD_CONFIDENCE = 0.75  # Older versions give a wrong page up to 0.73.
 _MOST_WORDS = 2000
 
 
@@ -91,4 +92,4 @@ def _guesses(sample: bytes) -> list[Any]:
             name = codecs.lookup(guess["encoding"] or "ascii").name
             if (page := _EXTENDED.get(name, name)) in _WINDOWS_PAGES:
                 guesses.append({"encoding": page, "confidence": guess["confidence"]})
-    return guesses
+    return guesses if guesses and guesses[0]["confidence"] >= _LEAST_OLD_CONFIDENCE else []
