@@ -28,7 +28,8 @@ def check_repeats(tally: Tally, frame: pl.LazyFrame, columns: Columns, options: 
     if columns.time is None:
         return
     if not crowded or counts["repeated"] < _FEWEST_REPEATS:
-        if counts["rows"] > interleaving.QUICK_ROWS and counts["reordered"] + counts["repeated"]:
+        is_odd = counts["reordered"] + counts["repeated"] > 0
+        if is_odd and counts["rows"] > interleaving.QUICK_ROWS and not columns.ids_are_final:
             # Long series that follow one another look like one in a slice.
             others = interleaving.candidates(frame.collect_schema(), columns.used)
             interleaving.report(interleaving.separation(frame, columns, others, True), columns)

@@ -176,7 +176,7 @@ class _Search:
         """The columns that look like metrics and are not scored. Those in text get a warning."""
         unused = [name for name in self._free() if name not in found.ids]
         texts = self._texts()
-        odd = [name for name in unused if name in texts and holds_quantities(texts[name])]
+        odd = [name for name in unused if name in texts and _looks_measured(texts[name])]
         if odd and self.is_guessed:
             _log.warning(
                 plain(
@@ -263,6 +263,13 @@ def is_time(dtype: pl.DataType) -> bool:
 def _mostly_numbers(text: pl.Series) -> bool:
     parsed, bad = parse_numbers(text)
     return parsed.count() > len(bad)
+
+
+def _looks_measured(text: pl.Series) -> bool:
+    """Whether text holds numbers that are neither codes, such as 007, nor keys."""
+    first = text.drop_nulls().head(500).cast(pl.String)
+    is_code = is_like(text.name, names.KEY) or first.str.contains(r"^0\d").any()
+    return not is_code and (holds_quantities(first) or _mostly_numbers(first))
 
 
 def _is_metric(name: str, dtype: pl.DataType) -> bool:

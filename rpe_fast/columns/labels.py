@@ -98,9 +98,10 @@ def series_key(frame: pl.LazyFrame, name: str) -> pl.Expr:
     ids = named(name)
     if dtype == pl.String:
         distinct = frame.select(ids.cast(fresh_categorical()).unique()).collect(engine="streaming")
-        if not may_vary(distinct.to_series()):
-            return ids
-    return canonical_expr(ids, dtype)
+        return canonical_expr(ids, dtype) if may_vary(distinct.to_series()) else ids
+    if dtype.is_nested():
+        return ids.map_batches(canonical, dtype, is_elementwise=True)
+    return ids
 
 
 def first_rows(column: pl.Series) -> pl.Series:

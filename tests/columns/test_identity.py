@@ -226,6 +226,8 @@ def test_a_metric_that_stays_text_is_named_and_is_no_id(caplog):
     found = find_columns(WIDE.with_columns(waits).lazy())
     assert (found.ids, found.left_out) == ((), ("wait",))
     assert "left out 'wait'" in caplog.text
+    errors = pl.Series("errors", ["0", "1"] * 64 + ["0", "ERR"])
+    assert find_columns(WIDE.with_columns(errors).lazy()).left_out == ("errors",)
 
 
 @pytest.mark.parametrize("name", [r"\\WEB\Processor(_Total)\% Time", "^a.*$", "*", "", "it's"])

@@ -157,6 +157,11 @@ def test_a_table_whose_first_cell_holds_labels_stays_a_table(series, time, separ
     assert frame.drop("time").rows() == [(series, 5)] * 3
 
 
+def test_a_label_that_polars_would_take_for_a_pattern_is_renamed(read):
+    frame = read('{"metric": {"^a$": "x", "": "y"}, "values": [[1, "2"]]}')
+    assert frame.columns == ["label_", "label_^a$", "timestamp", "value"]
+
+
 def test_what_a_reader_leaves_out_is_named(read, caplog):
     histogram = {"metric": {"__name__": "wait"}, "histograms": [[1, {"count": "1"}]]}
     answer = json.loads(exports.prometheus(0, 2)) | {"warnings": ["a shard was down"]}

@@ -6,12 +6,13 @@ from pathlib import Path
 import polars as pl
 
 from rpe_fast.columns import RESULTS, check_width
+from rpe_fast.columns.roles import is_pattern
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.interface import Context, Part, Reading
 from rpe_fast.io.readers.text import valid_text
 
 NAME = "__name__"
-_RESERVED = {"timestamp", "value", *RESULTS, "p_value", "lower", "upper", ""}
+_RESERVED = {"timestamp", "value", *RESULTS, "p_value", "lower", "upper", "_metric", ""}
 _PART_ROWS = 1 << 17
 _SCHEMA = pl.Schema({"series": pl.UInt32, "timestamp": pl.Int64, "value": pl.Float64})
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
@@ -20,7 +21,7 @@ _YEAR_10000 = 253_402_300_800 * 10**6
 
 def column_name(label: str, labels: Container[str] = ()) -> str:
     """The column of a label. One such as `status`, which the output has too, gains `label_`."""
-    while label in _RESERVED:
+    while label in _RESERVED or is_pattern(label):
         label = f"label_{label}"
         while label in labels:
             label = f"label_{label}"
