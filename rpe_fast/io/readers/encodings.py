@@ -86,7 +86,7 @@ def _guesses(sample: bytes) -> list[Any]:
 
     if "include_encodings" in inspect.signature(chardet.detect_all).parameters:
         return list(chardet.detect_all(sample, include_encodings=_WINDOWS_PAGES))
-    guesses = []
+    guesses: list[Any] = []
     for guess in chardet.detect_all(sample):
         with contextlib.suppress(LookupError):
             name = codecs.lookup(guess["encoding"] or "ascii").name
