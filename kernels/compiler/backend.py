@@ -1,30 +1,26 @@
-"""From LLVM code to machine code.
+"""From LLVM code to machine code."""
 
-Run as a script, this serves requests from `background`. It imports only llvmlite, to start quickly.
-"""
-
-import contextlib
-import pickle
-import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from rpe_fast.kernels.compiler.targets import Target
+
 
 def machine_code(
-    modules: Sequence[str], exported: Sequence[str], cpu: str, features: str, level: int
+    modules: Sequence[str], exported: Mapping[str, str], target: Target, level: int
 ) -> bytes:
     """Link the modules, optimise them at `level`, and return an object file for the processor."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = _target_machine(cpu, features, level)
+    machine = _target_machine(*target, level)
     context = llvm.create_context()
     whole, *others = (llvm.parse_assembly(text, context) for text in modules)
     for other in others:
         whole.link_in(other)
     for symbol in (*whole.functions, *whole.global_variables):
-        if not symbol.is_declaration and symbol.name not in exported:
+        if symbol.name in exported:
+            symbol.name = exported[symbol.name]
+        elif not symbol.is_declaration:
             symbol.linkage = "internal"
     whole.verify()
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(level))
@@ -37,14 +33,3 @@ def _target_machine(cpu: str, features: str, level: int) -> Any:
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(cpu, features, level, relocation, "jitdefault", jit=True)
-
-
-def _serve() -> None:
-    with contextlib.suppress(EOFError):
-        while True:
-            pickle.dump(machine_code(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-
-
-if __name__ == "__main__":
-    _serve()

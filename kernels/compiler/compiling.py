@@ -1,46 +1,63 @@
-"""Compile a kernel and all that it calls.
+"""Compile one function, with the small functions that are inlined in it, to an object file.
 
 Numba optimises and emits every function by itself, and again inside each caller, so its time grows
-with the depth of the calls. Here Numba stops at LLVM code. Each stage, with the small functions
-inlined in it, then becomes one object file, which `background` makes while Numba carries on.
+with the depth of the calls. Here Numba stops at LLVM code, and a caller needs only the annotated
+result of a stage, so that stages compile once each, in any order and in any process.
 """
 
-import contextlib
 import functools
-import gc
-from collections.abc import Callable, Iterator
+import typing
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numba import config, types
-from numba.core import cgutils, codegen, compiler, registry
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core import cgutils, codegen, compiler
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin
 
-from rpe_fast.kernels.compiler.background import Emitter, Request
-from rpe_fast.kernels.compiler.inference import typing_context
+from rpe_fast.kernels.compiler import lanes, lowering
+from rpe_fast.kernels.compiler.backend import machine_code
+from rpe_fast.kernels.compiler.cache import entry_name
+from rpe_fast.kernels.compiler.contexts import target_context, typing_context
 from rpe_fast.kernels.compiler.passes import kernel_passes
 from rpe_fast.kernels.compiler.targets import Target
 
-_emitted: dict[Request, bytes] = {}  # kernels share their stages
-_under_way: list[tuple[Emitter, Target]] = []
+Function = Callable[..., Any]
+
+_ANNOTATED = {
+    None: types.none,
+    bool: types.boolean,
+    int: types.int64,
+    float: types.float64,
+    lanes.Vec: lowering.vec_type,
+    lanes.Mask: lowering.mask_type,
+    lanes.Bits: lowering.bits_type,
+}
 
 
-class Compiled(NamedTuple):
-    """A kernel's machine code, and what Numba needs to call it."""
+class Job(NamedTuple):
+    """A stage to compile."""
 
-    objects: list[bytes]
-    descriptor: Any
-    signature: Any
+    function: Function
+    kinds: tuple[Any, ...]
+    target: Target
+    symbol: str
 
 
-class _Code(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A function's LLVM code, as text. With no `exported` names, it is inlined in its callers."""
+class Unit(NamedTuple):
+    """An object file, and the stages that it calls."""
+
+    code: bytes
+    callees: list[Job]
+
+
+class Code(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function's LLVM code, as text."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(registry.cpu_target.target_context.codegen(), name)
+        super().__init__(target_context().codegen(), name)
         self.modules: list[str] = []
-        self.exported: tuple[str, ...] = ()
+        self.stages: dict[tuple[Function, Any], None] = {}  # that it calls, with argument types
 
     def add_ir_module(self, module: Any) -> None:
         if any(name.startswith("numba.dynamic.globals") for name in module.globals):
@@ -50,31 +67,26 @@ class _Code(codegen.JITCodeLibrary):  # type: ignore[misc]
     def finalize(self) -> None:
         self._finalized = True
 
-    def _inlined(self) -> dict[Any, None]:
-        """This library and, in order and once each, those that go into its object file."""
+    def _parts(self) -> dict[Any, None]:
+        """This library and, in order and once each, those that are linked into it."""
         found: dict[Any, None] = {self: None}
-        for callee in self._linking_libraries:
-            if not isinstance(callee, _Code):
-                found[callee] = None
-            elif not callee.exported:
-                found |= callee._inlined()
+        for callee in dict.fromkeys(self._linking_libraries):
+            found |= callee._parts() if isinstance(callee, Code) else {callee: None}
         return found
 
-    def request(self, target: Target) -> Request:
-        """What the backend needs to make this function's object file."""
-        modules: list[str] = []
-        for part in self._inlined():
-            own = isinstance(part, _Code)
-            modules += part.modules if own else [str(part._get_module_for_linking())]
-        return tuple(modules), self.exported, *target, int(config.OPT)
+    def callees(self, target: Target) -> list[Job]:
+        """The stages that this function's object file calls."""
+        parts = (part for part in self._parts() if isinstance(part, Code))
+        stages = dict.fromkeys(stage for part in parts for stage in part.stages)
+        return [Job(*stage, target, _symbol(*stage)) for stage in stages]
 
-    def with_callees(self) -> dict["_Code", None]:
-        """Each function under this one that has an object file, and then this one."""
-        found: dict[_Code, None] = {}
-        for callee in dict.fromkeys(self._linking_libraries):
-            if isinstance(callee, _Code):
-                found |= callee.with_callees()
-        return found | ({self: None} if self.exported else {})
+    def emit(self, exported: dict[str, str], target: Target) -> bytes:
+        """The object file, in which the `exported` symbols have the given new names."""
+        modules: list[str] = []
+        for part in self._parts():
+            own = isinstance(part, Code)
+            modules += part.modules if own else [str(part._get_module_for_linking())]
+        return machine_code(modules, exported, target, int(config.OPT))
 
 
 class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
@@ -83,8 +95,8 @@ class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
 
 
 @functools.cache
-def _lowered(function: Callable[..., Any], kinds: Any, role: str) -> Any:
-    """Numba's result for a "kernel", a "stage" or an "inline" function. Its library is `_Code`."""
+def lowered(function: Function, kinds: Any, role: str) -> Any:
+    """Numba's result for a "kernel", a "stage" or an "inline" function. Its library is `Code`."""
     flags = compiler.Flags()
     flags.no_compile = flags.no_cfunc_wrapper = True
     flags.no_cpython_wrapper = role != "kernel"
@@ -92,61 +104,88 @@ def _lowered(function: Callable[..., Any], kinds: Any, role: str) -> Any:
     flags.forceinline = role == "inline"
     flags.error_model = "numpy"
     flags.nrt = False
-    typing = typing_context()
-    context = registry.cpu_target.target_context.subtarget(typing_context=typing)
-    code = _Code(function.__name__)
-    result = _Compiler(typing, context, code, kinds, None, flags, {}).compile_extra(function)
-    names = result.fndesc
-    if role == "kernel":
-        code.exported = names.mangled_name, names.llvm_cpython_wrapper_name, names.env_name
-    elif role == "stage":
-        code.exported = (names.mangled_name,)
-        for emitter, target in _under_way:
-            emitter.start(code.request(target))
-    return result
+    code = Code(function.__name__)
+    pipeline = _Compiler(typing_context(), target_context(), code, kinds, None, flags, {})
+    return pipeline.compile_extra(function)
 
 
-@contextlib.contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """The compiler makes millions of objects that stay alive, and collecting only rescans them."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+def warm_up() -> None:
+    """Import the rest of Numba's compiler."""
+    target_context().refresh()
 
 
-def compile_kernel(function: Callable[..., Any], kinds: Any, target: Target) -> Compiled:
-    """Compile a function that Python calls. Nothing is loaded, so any target will do."""
-    emitter = Emitter(_emitted)
-    with global_compiler_lock, _no_garbage_collection(), contextlib.closing(emitter):
-        _under_way.append((emitter, target))
-        try:
-            result = _lowered(function, tuple(kinds), "kernel")
-        finally:
-            _under_way.pop()
-        objects = emitter.finish([code.request(target) for code in result.library.with_callees()])
-    result.fndesc.typemap = result.fndesc.calltypes = None  # large, and needed only for lowering
-    return Compiled(objects, result.fndesc, result.signature)
+@functools.cache
+def _symbol(function: Function, kinds: Any) -> str:
+    """A stage's name in machine code. It differs wherever the stage's LLVM code could."""
+    return entry_name(function, kinds, Target("any"))
 
 
-def register_callee(function: Callable[..., Any], role: str) -> None:
-    """Let compiled code call `function`, with all its arguments given by position."""
+def _type_of(annotation: Any) -> Any:
+    if annotation in _ANNOTATED:
+        return _ANNOTATED[annotation]
+    if typing.get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types(list(map(_type_of, typing.get_args(annotation))))
+    if hasattr(annotation, "_fields"):
+        fields = list(map(_type_of, annotation.__annotations__.values()))
+        return types.BaseTuple.from_types(fields, annotation)
+    raise TypeError(f"a stage cannot return {annotation}")
 
+
+def compile_stage(job: Job) -> Unit:
+    """Compile a stage. In a helper, the symbol shows that its sources and settings are the same."""
+    name = job.function.__name__
+    if job.symbol != _symbol(job.function, job.kinds):
+        raise RuntimeError(f"{name} would compile differently in this process")
+    result = lowered(job.function, job.kinds, "stage")
+    found = types.unliteral(result.signature.return_type)
+    annotated = _type_of(job.function.__annotations__["return"])
+    if found != annotated:
+        raise TypeError(f"{name} returns {found}, but is annotated with {annotated}")
+    code = result.library.emit({result.fndesc.mangled_name: job.symbol}, job.target)
+    return Unit(code, result.library.callees(job.target))
+
+
+def _register(function: Function, result: Callable[[Any], Any], call: Function) -> None:
     class Template(AbstractTemplate):  # type: ignore[misc]
         key = function
 
         def generic(self, kinds: Any, keywords: Any) -> Any:
             if keywords:
                 raise TypeError(f"pass the arguments of {function.__name__} by position")
-            return _lowered(function, tuple(map(types.unliteral, kinds)), role).signature
-
-    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = _lowered(function, signature.args, role)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, values)
+            plain = tuple(map(types.unliteral, kinds))
+            return signature(result(plain), *plain)
 
     infer_global(function, types.Function(Template))
     lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+def register_inline(function: Function) -> None:
+    """Let compiled code call `function`, whose instructions then join its own."""
+
+    def call(context: Any, builder: Any, called: Any, values: Any) -> Any:
+        result = lowered(function, called.args, "inline")
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, called, values)
+
+    _register(
+        function, lambda kinds: lowered(function, kinds, "inline").signature.return_type, call
+    )
+
+
+def register_stage(function: Function) -> None:
+    """Let compiled code call `function` in an object file of its own."""
+    result = _type_of(function.__annotations__["return"])
+
+    def call(context: Any, builder: Any, called: Any, values: Any) -> Any:
+        context.active_code_library.stages[function, called.args] = None
+        convention = context.call_conv
+        shape = convention.get_function_type(result, called.args)
+        callee = cgutils.get_or_insert_function(
+            builder.module, shape, _symbol(function, called.args)
+        )
+        status, value = convention.call_function(builder, callee, result, called.args, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    _register(function, lambda _: result, call)

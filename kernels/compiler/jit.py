@@ -16,8 +16,8 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 
 from rpe_fast.kernels.compiler import cache, targets
-from rpe_fast.kernels.compiler.compiling import compile_kernel, register_callee
-from rpe_fast.kernels.compiler.loading import load
+from rpe_fast.kernels.compiler.compiling import register_inline, register_stage
+from rpe_fast.kernels.compiler.linking import compile_kernel, load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,14 +33,14 @@ def kernel(function: Function) -> Function:
 
 
 def stage(function: Function) -> Function:
-    """Compile a function that only other compiled code calls."""
-    register_callee(function, "stage")
+    """Compile a function that only other compiled code calls. Its result must be annotated."""
+    register_stage(function)
     return function
 
 
 def inline(function: Function) -> Function:
     """Like `stage`, for a small function that must melt into its caller's loop."""
-    register_callee(function, "inline")
+    register_inline(function)
     return function
 
 

@@ -1,5 +1,6 @@
 """Numba's lowering, with plainer loops: quicker to compile, and not unrolled unless constant."""
 
+import operator
 from typing import Any
 
 from llvmlite import ir
@@ -23,6 +24,17 @@ class LoopLowering(lowering.Lower):  # type: ignore[misc]
                 self.loadvar(expr.value.name), int(expr.op == "pair_second")
             )
         return super().lower_expr(resty, expr)
+
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        """Only a power has a version for constants, so no other need look for one."""
+        if op in (operator.pow, operator.ipow):
+            return super().lower_binop(resty, expr, op)
+        called = self.fndesc.calltypes[expr]
+        function = self.context.typing_context.resolve_value_type(op)
+        chosen = function.get_call_type(self.context.typing_context, called.args, {})
+        values = list(map(self._cast_var, (expr.lhs, expr.rhs), called.args))
+        result = self.context.get_function(function, chosen)(self.builder, values)
+        return self.context.cast(self.builder, result, called.return_type, resty)
 
     def _next(self, counter: Any, stop: Any, step: Any) -> Any:
         builder = self.builder
@@ -57,5 +69,6 @@ class LoopLowering(lowering.Lower):  # type: ignore[misc]
         self.builder.branch(self.blkmap[inst.target]).set_metadata("llvm.loop", hints)
 
     def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
-        """Without the sizes that only a debugger needs."""
-        return cgutils.alloca_once(self.builder, lltype, name=name)
+        """Without the zeros that only reference counts need, or the sizes for a debugger."""
+        with self.builder.goto_entry_block():
+            return self.builder.alloca(lltype, name=name)

@@ -4,6 +4,7 @@ Each operation is emitted straight into its caller. Operators written as overloa
 compiled as a function of their own, which costs seconds of the first run.
 """
 
+import functools
 import inspect
 import operator
 from collections.abc import Callable
@@ -23,6 +24,7 @@ _INT = ir.IntType(64)
 _INT32 = ir.IntType(32)
 _FLOAT = ir.DoubleType()
 _VEC = ir.VectorType(_FLOAT, LANES)
+_FIRST_LANE = ir.VectorType(_INT32, LANES)(None)
 
 
 class _LaneType(types.Type):  # type: ignore[misc]
@@ -71,6 +73,12 @@ def _unbox_vectors(kind: _VectorsType, instance: Any, c: Any) -> Any:
     return NativeValue(table)
 
 
+@functools.cache
+def _empty(element: Any) -> Any:
+    """Shared, because a constant is slow to print the first time."""
+    return ir.VectorType(element, LANES)(ir.Undefined)
+
+
 class Call:
     """The arguments of one operation, with the builder that emits it."""
 
@@ -90,9 +98,9 @@ class Call:
         return self.spread(self.scalar(position, kind.scalar))
 
     def spread(self, value: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+        empty = _empty(value.type)
         first = self.builder.insert_element(empty, value, _INT32(0))
-        return self.builder.shuffle_vector(first, empty, ir.VectorType(_INT32, LANES)(None))
+        return self.builder.shuffle_vector(first, empty, _FIRST_LANE)
 
     def intrinsic(self, name: str, result: Any, *arguments: Any) -> Any:
         shape = ir.FunctionType(result, [argument.type for argument in arguments])

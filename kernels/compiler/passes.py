@@ -6,7 +6,7 @@ those are left out, and with them the analysis of lifetimes that Numba repeats a
 
 from typing import Any
 
-from numba.core import ir_utils, typed_passes, untyped_passes
+from numba.core import interpreter, ir_utils, typed_passes
 from numba.core.analysis import dead_branch_prune
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.core.rewrites import ir_print, static_binop, static_getitem, static_raise
@@ -23,17 +23,24 @@ _REWRITES = (
 )
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Simplify(FunctionPass):  # type: ignore[misc]
-    """Drop the branches that the arguments' types rule out, mark constants, and go into SSA."""
+class _Interpreter(interpreter.Interpreter):  # type: ignore[misc]
+    def post_process(self, peepholes: Any, code: Any) -> Any:
+        """The peepholes are for `with`, `try`, lists, dicts and calls with stars."""
+        return code
 
-    _name = "rpe_fast_simplify"
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Translate(FunctionPass):  # type: ignore[misc]
+    """Read the bytecode, drop the branches that types rule out, mark constants, go into SSA."""
+
+    _name = "rpe_fast_translate"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        code = state.func_ir
+        state.func_ir = code = _Interpreter(state.func_id).interpret(state.bc)
+        state.nargs = code.arg_count
         dead_branch_prune(code, state.args)
         for rewrite in (kind(state) for kind in _REWRITES):
             for label in code.blocks:
@@ -64,9 +71,7 @@ def kernel_passes() -> Any:
     """The pipeline for a kernel or one of its callees."""
     passes = PassManager("kernel")
     for step in (
-        untyped_passes.TranslateByteCode,
-        untyped_passes.FixupArgs,
-        _Simplify,
+        _Translate,
         typed_passes.NopythonTypeInference,
         _LeaveSsa,
         _Lower,

@@ -35,7 +35,7 @@ CALLEE = """
 from rpe_fast.kernels.compiler.jit import stage
 
 @stage
-def weight():
+def weight() -> float:
     return {}
 """
 

@@ -1,4 +1,4 @@
-"""Numba's type inference, made quick for kernels.
+"""Numba's contexts for typing and lowering, made quick for kernels.
 
 To type `i + 1`, Numba asks every template that it has for `+`, and asks again at each use. Here it
 asks once for each set of argument types. The commonest built-ins are emitted in place, where Numba
@@ -8,10 +8,11 @@ would compile a function for each.
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from numba import types
-from numba.core import typing
+from numba.core import cpu, typing
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.cpython.builtins import do_minmax
 from numba.extending import lower_builtin, models, register_model
@@ -87,6 +88,12 @@ class _Context(typing.Context):  # type: ignore[misc]
     def init(self) -> None:
         super().init()
         self._functions_seen: dict[Any, Any] = {}
+        self.resolve_getattr = functools.cache(super().resolve_getattr)
+
+    def resolve_function_type(self, func: Any, args: Any, kws: Any) -> Any:
+        if isinstance(func, _Remembering):
+            return func.get_call_type(self, args, kws)
+        return super().resolve_function_type(func, args, kws)
 
     def resolve_value_type(self, val: Any) -> Any:
         if not callable(val):
@@ -105,3 +112,25 @@ class _Context(typing.Context):  # type: ignore[misc]
 def typing_context() -> Any:
     """The context that all kernels are typed in."""
     return _Context()
+
+
+class _TargetContext(cpu.CPUContext):  # type: ignore[misc]
+    """It remembers each function's instructions for each signature."""
+
+    _found: ClassVar[dict[Any, Any]] = {}
+
+    def get_function(self, fn: Any, sig: Any, _firstcall: bool = True) -> Any:
+        key = fn, sig
+        if key not in self._found:
+            self._found[key] = super().get_function(fn, sig, _firstcall)
+        found = object.__new__(type(self._found[key]))
+        found.__dict__ = self._found[key].__dict__ | {"_context": self}
+        return found
+
+
+@functools.cache
+def target_context() -> Any:
+    """The context that all kernels are lowered in. It shares Numba's registries."""
+    context = cpu_target.target_context.subtarget(typing_context=typing_context())
+    context.__class__ = _TargetContext
+    return context
