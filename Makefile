@@ -35,11 +35,12 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.bench
-	$(BEST_BLAS) $(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py
+	$(BEST_BLAS) $(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py \
+		benchmarks/speed/test_whole_runs.py
 
 bench-avx2: $(VENV)/.bench
-	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2 \
-	$(BEST_BLAS) $(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py -k 1000x5000
+	NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma,+bmi2 OPENBLAS_CORETYPE=Haswell \
+	$(BIN)/python -m pytest -q benchmarks/speed/test_kernels.py -k 1000x5000
 
 bench-stages: $(VENV)/.bench
 	POLARS_MAX_THREADS=1 $(BEST_BLAS) $(BIN)/python -m benchmarks.speed.stages

@@ -2,7 +2,8 @@
 
 Writes `cost-model.csv` and `cost-model.png`, and prints the fitted models. Everything goes through
 `residuals` on one thread, with a fixed rank, five outliers and a history of ten windows. Each cost
-is a difference between two runs, so that set-up and warm-up cancel.
+is a difference between two runs, so that set-up and warm-up cancel. The signal has rank 8, so a
+higher rank asks for directions of noise, which the partial solver for large windows finds slowly.
 """
 
 import sys
@@ -19,19 +20,21 @@ import rpe_fast
 from benchmarks.paper.markdown import print_header, print_row
 from rpe_fast.demo.synthetic import paper_signal
 from rpe_fast.kernels.compiler.lanes import LANES
+from rpe_fast.kernels.memory.partial import LEAST_WINDOW
 
 WINDOWS = (10, 16, 30, 64, 128, 256, 512)
 RANKS = (1, 2, 4, 8, 10, 16, 32)
 OUTLIERS = 5
-SECONDS = 0.05  # that the work being measured should take
-ROUNDS = 5
+SIGNAL_RANK = 8
+SECONDS = 0.02  # that the work being measured should take
+ROUNDS = 3
 
 
 def seconds(values: NDArray[np.float64], options: dict[str, Any]) -> float:
     def once() -> float:
-        start = time.perf_counter()
+        start = time.thread_time()
         rpe_fast.residuals(values, "paper", 1, **options)
-        return time.perf_counter() - start
+        return time.thread_time() - start
 
     return min(once() for _ in range(ROUNDS))
 
@@ -82,7 +85,7 @@ def plot(table: pl.DataFrame, path: Path) -> None:
     titles = {
         "scoring_ns": "Scoring a point (lines: a + b·M1·r + c·M1)",
         "l1_scoring_ns": "Scoring a point by ℓ1",
-        "fit_ns": "One fit (lines: cubic in M1)",
+        "fit_ns": "One fit (lines: the full and the partial solver)",
     }
     for axes, (column, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         for (rank,), rows in table.group_by("rank", maintain_order=True):
@@ -108,8 +111,15 @@ def main(folder: Path) -> None:
     table = pl.DataFrame(rows)
     print_header("cost", "model", "median error", "worst error")
     scoring = fit_model(table, "scoring_ns", ["", "·M1·r", "·M1"])
-    fit_model(table, "fit_ns", ["", "·M1·r", "·M1"])
-    fitting = fit_model(table, "fit_ns", ["", "·M1·r", "·M1²", "·M1²·r", "·M1³"])
+    partial = (pl.col("window") >= LEAST_WINDOW) & (pl.col("rank") <= SIGNAL_RANK)
+    fitting = np.full(len(table), np.nan)
+    for rows, name, terms in (
+        (pl.col("window") < LEAST_WINDOW, "full", ["", "·M1·r", "·M1²", "·M1²·r", "·M1³"]),
+        (partial, "partial", ["·M1·r", "·M1²"]),
+    ):
+        chosen = table.select(rows).to_series()
+        costs = table.filter(chosen).rename({"fit_ns": f"{name} fit_ns"})
+        fitting[chosen.to_numpy()] = fit_model(costs, f"{name} fit_ns", terms)
     table = table.with_columns(scoring_ns_model=scoring, fit_ns_model=fitting)
     table.write_csv(folder / "cost-model.csv", float_precision=1)
     plot(table, folder / "cost-model.png")

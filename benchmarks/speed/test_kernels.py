@@ -46,9 +46,10 @@ def test_scorers(measure: Measure, fleet: str, turn: int, scorer: str) -> None:
 @in_turns
 @pytest.mark.parametrize("preset", ["paper", "fleet"])
 def test_growth(measure: Measure, preset: str, turn: int, shape: tuple[int, int]) -> None:
-    values, name = spiked(*shape), "{:,} x {:,}".format(*shape)
+    values = spiked(*shape)
+    name = "{:,} x {:,}".format(*shape)
     group = f"growth of {preset}"
-    measure(group, name, lambda: rpe_fast.residuals(values, preset, 1), values.size, rounds=1)
+    measure(group, name, lambda: rpe_fast.residuals(values, preset, 1), values.size)
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.05])

@@ -1,4 +1,4 @@
-"""Other detectors on the same signal, each on one thread and as its own docs would run it.
+"""Other detectors on the same seasonal series, each on one thread and as its own docs would run it.
 
 They need the `peers` extra, which has an environment of its own because it holds pandas back.
 Run with POLARS_MAX_THREADS=1.
@@ -16,17 +16,9 @@ from numpy.typing import NDArray
 import rpe_fast
 from benchmarks.baselines import spectral_residual
 from benchmarks.speed.conftest import Measure, in_turns
-from benchmarks.speed.fleets import spiked
+from benchmarks.speed.fleets import DAY, seasonal
 
 Floats = NDArray[np.float64]
-
-
-def rolling_median(values: Floats) -> Callable[[], Any]:
-    frame = pl.DataFrame(
-        {"series": np.arange(len(values)).repeat(values.shape[1]), "value": values.ravel()}
-    )
-    value = pl.col("value")
-    return lambda: frame.select((value - value.rolling_median(30).shift()).over("series"))
 
 
 def half_space_trees(values: Floats) -> Callable[[], Any]:
@@ -58,18 +50,40 @@ def stumpi(values: Floats) -> Callable[[], Any]:
 def mstl(values: Floats) -> Callable[[], Any]:
     """One season and one fit on each whole series, which is its quickest use and is not causal."""
     models = pytest.importorskip("statsforecast.models")
-    return lambda: [models.MSTL(24).fit(series).predict_in_sample() for series in values]
+    return lambda: [models.MSTL(DAY).fit(series).predict_in_sample() for series in values]
+
+
+def augurs_mstl(*periods: int) -> Callable[[Floats], Callable[[], Any]]:
+    """One fit on each whole series, as for `mstl`."""
+
+    def set_up(values: Floats) -> Callable[[], Any]:
+        augurs = pytest.importorskip("augurs")
+
+        def run() -> None:
+            for series in values:
+                model = augurs.MSTL.ets(list(periods))
+                model.fit(series)
+                model.predict_in_sample(0.95)
+
+        return run
+
+    return set_up
+
+
+def ours(preset: str) -> Callable[[Floats], Callable[[], Any]]:
+    return lambda values: lambda: rpe_fast.score(seasonal(len(values)), preset=preset, threads=1)
 
 
 # Each with the number of series that it gets.
 PEERS: dict[str, tuple[Callable[[Floats], Callable[[], Any]], int]] = {
-    "Polars rolling median": (rolling_median, 1000),
-    "rpe-fast, paper": (lambda values: lambda: rpe_fast.residuals(values, "paper", 1), 1000),
-    "rpe-fast, fleet": (lambda values: lambda: rpe_fast.residuals(values, "fleet", 1), 1000),
-    "spectral residual": (lambda values: lambda: list(map(spectral_residual.scores, values)), 20),
-    "River HalfSpaceTrees": (half_space_trees, 8),
-    "statsforecast MSTL": (mstl, 8),
-    "STUMPY stumpi": (stumpi, 2),
+    "rpe-fast, the default": (ours("fleet"), 200),
+    "rpe-fast, paper": (ours("paper"), 200),
+    "augurs MSTL, daily": (augurs_mstl(DAY), 2),
+    "augurs MSTL, daily and weekly": (augurs_mstl(DAY, 7 * DAY), 2),
+    "statsforecast MSTL, daily": (mstl, 1),
+    "spectral residual": (lambda values: lambda: list(map(spectral_residual.scores, values)), 2),
+    "River HalfSpaceTrees": (half_space_trees, 1),
+    "STUMPY stumpi": (stumpi, 1),
 }
 
 
@@ -79,5 +93,5 @@ def test_peers(measure: Measure, turn: int, peer: str) -> None:
     if pl.thread_pool_size() > 1:
         pytest.skip("set POLARS_MAX_THREADS=1")
     set_up, series = PEERS[peer]
-    values = spiked(1000, 5000)[:series]
-    measure("peers", peer, set_up(values), values.size, rounds=1)
+    values = seasonal(series)["value"].to_numpy(writable=True).reshape(series, -1)
+    measure("peers", peer, set_up(values), values.size)

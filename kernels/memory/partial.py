@@ -9,7 +9,7 @@ from rpe_fast.kernels.memory.settings import Settings, padded
 
 GROWTH = 12  # rows of H between two checks
 RANK, LEFT, SCALE = range(3)  # the entries of `Partial.facts`
-_LEAST_WINDOW = 128  # under it, the full solver is as quick
+LEAST_WINDOW = 128  # under it, the full solver is as quick
 
 
 @struct
@@ -29,7 +29,7 @@ def allocate_partial(settings: Settings) -> Partial:
     """Beyond three eighths of the window, H would cost as much as the whole matrix."""
     first = 2 * max(settings.max_rank, 10) + 4
     most = 3 * settings.window // 8
-    if settings.window < _LEAST_WINDOW or most < first:
+    if settings.window < LEAST_WINDOW or most < first:
         most = 0
     columns = padded(settings.max_rank)
     return Partial(

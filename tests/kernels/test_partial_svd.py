@@ -115,7 +115,7 @@ def test_the_partial_solver_agrees_with_the_full_one_whatever_rides_beside(
     together = residuals(fleet, preset, 1, **changes)
     for series, found in zip(fleet, together, strict=True):
         np.testing.assert_array_equal(residuals(series, preset, 1, **changes), found)
-    monkeypatch.setattr(partial, "_LEAST_WINDOW", 1000)
+    monkeypatch.setattr(partial, "LEAST_WINDOW", 1000)
     monkeypatch.setattr(core_settings._thread, "settings", None)
     fully = residuals(fleet, preset, 1, **changes)
     np.testing.assert_allclose(together, fully, rtol=0, atol=1e-7)
