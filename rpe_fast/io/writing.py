@@ -7,6 +7,7 @@ import hashlib
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator
 from enum import Enum, auto
 from pathlib import Path
@@ -140,22 +141,41 @@ class Lock(Enum):
 @contextlib.contextmanager
 def try_lock(path: Path, wait: bool = False) -> Iterator[Lock]:
     """Hold the system's lock on a file within the block, if that can be had."""
-    lock = filelock.FileLock(path, blocking=wait)
-    try:
+    lock = filelock.FileLock(path)
+    result = _acquire(lock)
+    if result is Lock.TAKEN and not _has_locks(path.parent):
+        result = Lock.UNSUPPORTED
+    elif result is Lock.TAKEN and wait:
         lock.acquire()
         result = Lock.HELD
-    except filelock.Timeout:
-        result = Lock.TAKEN
-    except NotImplementedError:
-        result = Lock.UNSUPPORTED
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-        result = Lock.UNSUPPORTED
     try:
         yield result
     finally:
         lock.release()
+
+
+def _acquire(lock: filelock.BaseFileLock) -> Lock:
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        return Lock.TAKEN
+    except NotImplementedError:
+        return Lock.UNSUPPORTED
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        return Lock.UNSUPPORTED
+    return Lock.HELD
+
+
+def _has_locks(folder: Path) -> bool:
+    """Whether a new file can be locked. Older versions of filelock report any failure as taken."""
+    probe = filelock.FileLock(folder / f".{uuid.uuid4().hex}.lock")
+    try:
+        return _acquire(probe) is Lock.HELD
+    finally:
+        probe.release()
+        Path(probe.lock_file).unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
