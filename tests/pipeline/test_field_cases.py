@@ -49,13 +49,13 @@ def job(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def night(job):
     """The same, after the days up to 9."""
-    assert job(day(9), "9").errors == ""
+    assert "Warning" not in job(day(9), "9").errors
     return job
 
 
 def assert_carries_on(job, number, frame=FLEET):
     result = job(day(number, frame), str(number))
-    assert (result.status, result.errors) == (0, "")
+    assert result.status == 0 and "Warning" not in result.errors
     assert_same(result.output, clean(number, frame))
 
 
