@@ -168,3 +168,14 @@ def test_any_row_order_and_grouping_give_the_same_silences(monkeypatch):
 def test_a_stray_time_makes_no_silence():
     strays = {f"s{n}": np.append(grid(2), far * DAY) for n, far in enumerate([-20_000, 2_000_000])}
     assert silences(reporting(strays | {f"host-{n}": grid(2) for n in range(60)})) == []
+
+
+@pytest.mark.parametrize("are_replaced", [False, True])
+def test_many_pods_that_stop_at_once_are_silent_unless_they_are_replaced(are_replaced):
+    rng = np.random.default_rng(0)
+    fleet = {f"pod-{n}": QUIET["pods"](rng) for n in range(300)}
+    fleet |= {f"lost-{n}": grid(2)[250 - n : 300] for n in range(40)}
+    if are_replaced:
+        fleet |= {f"new-{n}": grid(2)[301 : 350 + n] for n in range(40)}
+    lost = [name for name, _, _ in silences(reporting(fleet)) if name.startswith("lost")]
+    assert len(lost) == (0 if are_replaced else 40)

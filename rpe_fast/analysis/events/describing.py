@@ -8,7 +8,7 @@ import polars as pl
 
 from rpe_fast.analysis.events import severity
 from rpe_fast.analysis.events.search import Search
-from rpe_fast.analysis.events.silence import fleet_end
+from rpe_fast.analysis.events.turnover import fleet_end
 from rpe_fast.analysis.scored.catalog import rows_of
 from rpe_fast.analysis.scored.spacing import nearest_rows
 

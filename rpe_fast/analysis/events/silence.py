@@ -1,11 +1,10 @@
 """Series that stop while the fleet goes on, and holes that are unusual for their series."""
 
-import math
-
 import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.events.schedule import with_schedule
+from rpe_fast.analysis.events.turnover import fleet_end, turnover
 from rpe_fast.analysis.scored.data import Scored
 from rpe_fast.analysis.scored.holes import HOLE_STEPS, Coverage, coverages
 from rpe_fast.analysis.scored.spacing import twin
@@ -27,12 +26,6 @@ _LIKE_SHARE = 0.2
 _ROUTINE_HOLES = 4
 _ROUTINE_SHARE = 0.1
 _VALUES_A_ROUTINE_HOLE = 5000
-# A stop is routine if, of the series that lived half as long, this many and this share began
-# late, and as many ended early.
-_TURNOVER_SERIES = 3
-_TURNOVER_SHARE = 0.05
-# The fleet goes on while this share of its series does, so that one wrong clock silences none.
-_GOING_ON_SHARE = 0.02
 
 _SCHEMA = pl.Schema(
     {
@@ -81,15 +74,9 @@ def _from_rows(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
     brief = fleet.join(judged, on="series", how="anti").filter(pl.col("values") > 0)
     life = pl.concat([twins.join(pl.concat(lives), on="twin"), brief], how="diagonal")
     silences = twins.join(pl.concat(found), on="twin")
-    passing = _turnover(life, end, scored.axis.day)
+    passing = turnover(life, end, scored.axis.day, _FEWEST_STEPS)
     is_turnover = pl.col("is_final") & pl.col("series").is_in(passing.implode())
     return silences.filter(~is_turnover).select(*_SCHEMA).sort("series", "start_at")
-
-
-def fleet_end(fleet: pl.DataFrame) -> float:
-    """The time until which the fleet goes on."""
-    lasts = fleet.filter(pl.col("rows") > 0)["last"].drop_nulls().sort(descending=True)
-    return float(lasts[0 if len(lasts) < 5 else math.ceil(_GOING_ON_SHARE * len(lasts))])
 
 
 def _extents(coverage: Coverage) -> pl.DataFrame:
@@ -175,28 +162,3 @@ def _is_routine(holes: pl.DataFrame, length: str) -> pl.Series:
     many = _ROUTINE_HOLES + holes["values"].to_numpy() // _VALUES_A_ROUTINE_HOLE
     much = _ROUTINE_SHARE * (holes["ends"] - holes["begins"]).to_numpy()
     return pl.Series((last - first > many) | (total[last] - total[first] - inner > much))
-
-
-def _turnover(life: pl.DataFrame, end: float, day: float | None) -> pl.Series:
-    """The series that are like others which come and go, so that their stopping is no news."""
-    margin = _FEWEST_STEPS * pl.col("step")
-    life = life.drop_nulls("first").select(
-        "series",
-        "first",
-        span=pl.col("last") - pl.col("first"),
-        came=pl.col("first") - pl.col("first").quantile(_GOING_ON_SHARE, "lower") > margin,
-        went=end - pl.col("last") > margin,
-    )
-    span = pl.col("span")
-    peers = pl.len() - span.search_sorted(span / 2, "left")
-    came, went = (
-        pl.col(name).cum_sum(reverse=True).gather(pl.len() - peers) for name in ("came", "went")
-    )
-    enough = (_TURNOVER_SHARE * peers).clip(peers.clip(upper_bound=_TURNOVER_SERIES))
-    # In a day's data, a series that opens late and closes early looks the same.
-    is_opening_hours = (
-        pl.col("came") & (span < (day or 0)) & (pl.col("first") > end - 1.5 * (day or 0))
-    )
-    return life.sort("span").filter(((came >= enough) & (went >= enough)) | is_opening_hours)[
-        "series"
-    ]
