@@ -4,8 +4,10 @@ import difflib
 import logging
 import math
 import numbers
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from datetime import timedelta
 from typing import Any
 
 from rpe_fast.errors import InputError
@@ -108,6 +110,33 @@ class Options:
     counters: str | None = _option(
         None, str, "The series that are running totals, by name or pattern: '*_total,rx_bytes'."
     )
+    season: str = _option(
+        "off", str, "Patterns to learn: auto, off, or spans or row counts such as 1d,1w or 288."
+    )
+    timezone: str | None = _option(
+        None, str, "The clock that the series follow, such as Europe/Berlin."
+    )
+    adapt_after: str | None = _option(
+        None, str, "How long a departure stays an incident before it is the new normal."
+    )
+    min_change: str | None = _option(
+        None, str, "Never flag a residual under this, such as 5 or 2% of expected.", output=True
+    )
+    ignore: str | None = _option(
+        None, str, "A file of periods that are never flagged or learned from.", output=True
+    )
+    bands: bool = _option(
+        False, bool, "Add the columns lower and upper, outside which a row is flagged.", output=True
+    )
+    score_after: int | None = _option(
+        None,
+        int,
+        "Values before the first score, ahead of the first fit.",
+        between=(20, _MAX_COUNT),
+    )
+    refit: str = _option(
+        "always", str, "Whether a model that still fits is kept.", choices=("always", "as-needed")
+    )
     step: str = _option(
         "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
     )
@@ -120,6 +149,12 @@ class Options:
         self._check_together()
 
     def _check_together(self) -> None:
+        least_change(self)
+        if self.bands and self.calibration != "robust":
+            raise InputError(
+                f"bands (--bands) cannot be given for the {self.calibration} calibration: "
+                "leave out --bands or --calibration"
+            )
         for name in ("warmup", "max_train"):
             if getattr(self, name) < self.window:
                 raise InputError(
@@ -153,7 +188,7 @@ class Options:
         base = cls().as_dict() | PRESETS[preset]
         window = _checked("window", changes.get("window", base["window"]), known["window"].metadata)
         base.update(_room_for(window, base, preset == "paper"))
-        return cls(**(base | changes))
+        return cls(**(base | _implied(changes) | changes))
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON or for `Options(**...)`."""
@@ -180,7 +215,7 @@ def choose_options(
             raise InputError(f"options replaces the preset: leave out preset={preset!r}")
         _check_names(changes)
         preset = nearest
-        chosen = replace(options, **changes)
+        chosen = replace(options, **(_implied(changes) | dict(changes)))
     for name, (has_effect, condition) in _CONDITIONS.items():
         changed = name in changes and changes[name] != getattr(Options.from_preset(preset), name)
         if changed and not has_effect(chosen):
@@ -201,6 +236,10 @@ _CONDITIONS: dict[str, tuple[Callable[[Options], bool], str]] = {
     "max_rank": (lambda options: options.rank is None, "with --rank"),
     "rank_rule": (lambda options: options.rank is None, "with --rank"),
     "counters": (lambda options: not options.counter, "with --counter"),
+    **dict.fromkeys(
+        ("season", "timezone", "adapt_after", "score_after"),
+        (lambda options: options.context, "without --context"),
+    ),
     "repair_rule": (lambda options: options.repair, "without --repair"),
     "max_repair_run": (
         lambda options: options.repair or options.calibration != "robust",
@@ -217,10 +256,38 @@ PRESETS: dict[str, dict[str, Any]] = {
         "repair": True,
         "repair_rule": "spread",
         "context": True,
+        "season": "auto",
+        "score_after": 21,
+        "refit": "as-needed",
         "step": "auto",
     },
     "paper": {},
 }
+
+
+def _implied(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A warm-up or an interval between fits that is given means just what it says."""
+    implied: dict[str, Any] = {}
+    if "warmup" in changes:
+        implied["score_after"] = None
+    if "retrain_every" in changes:
+        implied["refit"] = "always"
+    return implied
+
+
+def least_change(options: Options) -> tuple[float, float]:
+    """`min_change` as an amount and as a share of the expected value, one of which is 0."""
+    text = (options.min_change or "0").strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise InputError(
+            f"min_change (--min-change) must be a number such as 5, or a percentage such as 2%, "
+            f"not {options.min_change!r}"
+        )
+    return (0.0, number / 100) if text.endswith("%") else (number, 0.0)
 
 
 def _room_for(window: int, base: Mapping[str, Any], as_printed: bool) -> dict[str, int]:
@@ -259,11 +326,15 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
             raise refuse("True or False")
         return value
     if kind is str:
-        if name == "counters" and isinstance(value, list | tuple):
-            value = ",".join(map(str, value))
         if rules["choices"] and value not in rules["choices"]:
             raise refuse("one of " + ", ".join(rules["choices"]))
-        return str(value)
+        if name == "ignore" and not isinstance(value, str | os.PathLike):
+            raise InputError(
+                f"ignore (--ignore) must be the path of a file, not a {type(value).__name__}"
+            )
+        if name in ("season", "counters") and isinstance(value, list | tuple):
+            return ",".join(str(part).replace(",", "") for part in value)
+        return str(value).replace(",", "") if isinstance(value, timedelta) else str(value)
     low, high = rules["between"]
     noun = "a whole number" if kind is int else "a number"
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -13,7 +13,7 @@ from benchmarks.accuracy.measures import Floats, LabelledSet
 from benchmarks.scenarios import SCENARIOS
 from rpe_fast.core.settings import settings_of
 from rpe_fast.core.stages import model
-from rpe_fast.kernels.memory.settings import Weights
+from rpe_fast.kernels.tuning import Tuning
 
 # Each changes options, or else weights of the score, which are not options.
 ABLATIONS: dict[str, dict[str, Any]] = {
@@ -25,7 +25,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "`repair`": {"repair": False},
     "`repair_rule` spread": {"repair_rule": "percentile"},
     "`context`": {"context": False},
-    **{f"Score: {name.replace('_', ' ')}": {name: 0.0} for name in Weights._fields},
+    **{f"Score: {name.replace('_', ' ')}": {name: 0.0} for name in Tuning._fields},
 }
 
 
@@ -37,16 +37,16 @@ class Result(NamedTuple):
 
 
 @contextlib.contextmanager
-def _weighted(weights: Weights) -> Iterator[None]:
+def _weighted(weights: Tuning) -> Iterator[None]:
     with mock.patch.object(
-        model, "settings_of", lambda options: settings_of(options)._replace(weights=weights)
+        model, "settings_of", lambda options: settings_of(options)._replace(tuning=weights)
     ):
         yield
 
 
 def measure(sets: list[LabelledSet], changes: dict[str, Any]) -> Result:
-    options = {name: value for name, value in changes.items() if name not in Weights._fields}
-    with _weighted(Weights(**{name: changes[name] for name in changes.keys() - options.keys()})):
+    options = {name: value for name, value in changes.items() if name not in Tuning._fields}
+    with _weighted(Tuning(**{name: changes[name] for name in changes.keys() - options.keys()})):
         scored = [(data, rpe(**options)(data)) for data in sets]
         return Result(
             np.array([data.max_f1(scores) for data, scores in scored]),
@@ -58,8 +58,8 @@ def measure(sets: list[LabelledSet], changes: dict[str, Any]) -> Result:
 
 def random_weights(count: int) -> list[dict[str, float]]:
     """Each weight from half to twice its own value. The shipped weights are not among them."""
-    factors = 2 ** np.random.default_rng(0).uniform(-1, 1, (count, len(Weights._fields)))
-    return [dict(zip(Weights._fields, (row * Weights()).tolist(), strict=True)) for row in factors]
+    factors = 2 ** np.random.default_rng(0).uniform(-1, 1, (count, len(Tuning._fields)))
+    return [dict(zip(Tuning._fields, (row * Tuning()).tolist(), strict=True)) for row in factors]
 
 
 def chosen_without(results: list[Result], left_out: int) -> Result:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.compiler.jit import inline, kernel
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors, get, put, splat, view
-from rpe_fast.kernels.loop.feed import Rows, give, take
+from rpe_fast.kernels.loop.feed import Rows, load_rows, store_results
 from rpe_fast.kernels.loop.rounds import score_round
+from rpe_fast.kernels.memory.context_records import ContextRecords, load_context, save_context
 from rpe_fast.kernels.memory.records import NAN, clear, held_steps, load, save
 from rpe_fast.kernels.memory.settings import MOST_STEPS, Settings
 from rpe_fast.kernels.memory.workspace import (
@@ -18,11 +19,13 @@ from rpe_fast.kernels.memory.workspace import (
     MEMORY_SIZE,
     PLACE,
     SERIES,
+    STEPS,
     UNTIL_FIT,
     WAITED,
     Extras,
     Workspace,
 )
+from rpe_fast.kernels.score.start import forget
 
 
 class StoredRecords(NamedTuple):
@@ -59,6 +62,7 @@ def advance_series(
     offsets: Ints,
     rows: Rows,
     records: StoredRecords,
+    contexts: ContextRecords,
     work: Workspace,
     extras: Extras | None,
 ) -> None:
@@ -82,9 +86,13 @@ def advance_series(
                 if starts.size and starts[series] < starts[series + 1]:
                     load(settings, records.old, starts[series], lane, model, view(tape, 0, head))
                     loaded = True
+                    if settings.context:
+                        load_context(contexts, series, lane, work.context)
             own = -1
             if cursors[lane, SERIES] >= 0:
-                own = take(settings, rows, cursors, lane, model.memory, view(tape, 0, head))
+                own = load_rows(
+                    settings, rows, cursors, lane, model.memory, view(tape, 0, head), work.block
+                )
             put(taken, 0, lane, max(own, 0))
             steps = max(steps, own)
         if steps < 0:
@@ -95,6 +103,9 @@ def advance_series(
         for track in range(1, settings.tracks):
             for step in range(steps):
                 tape[track, head + step] = splat(NAN)
+        if settings.context and not rows.times.size:
+            for step in range(steps):
+                work.block.position[step] = model.memory[STEPS] + step
 
         loaded &= not score_round(settings, head, steps, loaded, work, extras)
 
@@ -102,12 +113,16 @@ def advance_series(
             series, own = cursors[lane, SERIES], int(get(taken, 0, lane))
             if series < 0:
                 continue
-            give(settings, rows, cursors, lane, model.memory, work.block)
+            store_results(settings, rows, cursors, lane, model.memory, work.block)
             now = view(tape, 0, head + own)
             if cursors[lane, PLACE] == cursors[lane, END]:
                 if records.new_offsets.size:
                     save(settings, records.new, records.new_offsets[series], lane, model, now)
+                    if settings.context:
+                        save_context(contexts, series, lane, work.context)
                 clear(settings, lane, model, now)
+                if settings.context:
+                    forget(work.context, lane)
                 cursors[lane, SERIES] = -1
             elif own < steps:
                 for track in range(settings.tracks):

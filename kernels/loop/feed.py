@@ -12,6 +12,7 @@ import numpy as np
 from rpe_fast.kernels.arrays import Floats, Ints, Positions, Skips, row_at
 from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import Vectors, get, put
+from rpe_fast.kernels.compiler.structs import struct
 from rpe_fast.kernels.memory.records import NAN
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, LARGEST_VALUE, MOST_STEPS, Settings
 from rpe_fast.kernels.memory.workspace import (
@@ -28,8 +29,10 @@ from rpe_fast.kernels.memory.workspace import (
     WAITED,
     Block,
 )
+from rpe_fast.kernels.tuning import CHECK_FACTOR
 
 
+@struct
 class Rows(NamedTuple):
     """The rows of a fleet. `order` leads from a place in grouped order to a row of the others."""
 
@@ -37,8 +40,17 @@ class Rows(NamedTuple):
     values: Floats
     skips: Skips  # by place: absent steps before the row, or -1 for a repeat; empty for none
     first_place: int  # the one that `skips` starts at
+    times: Ints  # on the series' own clock; empty for none
     expected: Floats
     score: Floats
+    lower: Floats  # this and the next are empty without `bands`
+    upper: Floats
+
+
+@inline
+def check_interval(settings: Settings) -> int:
+    """The steps between two checks of a model that is refitted as needed."""
+    return int(CHECK_FACTOR * settings.retrain_every)
 
 
 @inline
@@ -60,18 +72,30 @@ def _warmed_up(settings: Settings, seen: float, values: float, steps: float) -> 
 
 
 @stage
-def take(
-    settings: Settings, rows: Rows, cursors: Ints, lane: int, memory: Vectors, now: Vectors
+def load_rows(
+    settings: Settings,
+    rows: Rows,
+    cursors: Ints,
+    lane: int,
+    memory: Vectors,
+    now: Vectors,
+    block: Block,
 ) -> int:
     """Put a lane's next steps on the tape, up to its next fit. Returns how many."""
     place, end, waited = cursors[lane, PLACE], cursors[lane, END], cursors[lane, WAITED]
     cursors[lane, ROUND_PLACE], cursors[lane, ROUND_WAITED] = place, waited
     until_fit = int(get(memory, UNTIL_FIT, lane))
-    limit = min(until_fit if until_fit > 0 else settings.retrain_every, MOST_STEPS)
+    is_mature = settings.as_needed and get(memory, STEPS, lane) >= settings.history
+    interval = check_interval(settings) if is_mature else settings.retrain_every
+    limit = min(until_fit if until_fit > 0 else interval, MOST_STEPS)
+    is_timed = rows.times.size > 0
     warming, steps = until_fit < 0, 0
     if not warming:
         while steps < min(limit, end - place) and _skip(rows, place + steps) == 0:
-            put(now, steps, lane, _clipped(rows.values[row_at(rows.order, place + steps)]))
+            row = row_at(rows.order, place + steps)
+            put(now, steps, lane, _clipped(rows.values[row]))
+            if is_timed:
+                put(block.position, steps, lane, rows.times[row])
             steps += 1
         place += steps
 
@@ -80,11 +104,15 @@ def take(
         skip = _skip(rows, place)
         if waited < skip:
             put(now, steps, lane, NAN)
+            put(block.position, steps, lane, NAN)
             steps, waited = steps + 1, waited + 1
             continue
-        value = _clipped(rows.values[row_at(rows.order, place)])
+        row = row_at(rows.order, place)
+        value = _clipped(rows.values[row])
         if skip >= 0:
             put(now, steps, lane, value)
+            if is_timed:
+                put(block.position, steps, lane, rows.times[row])
             steps += 1
         place, waited = place + 1, 0
         if warming:
@@ -98,7 +126,7 @@ def take(
 
 
 @stage
-def give(
+def store_results(
     settings: Settings, rows: Rows, cursors: Ints, lane: int, memory: Vectors, block: Block
 ) -> None:
     """Write the results of a lane's round to its rows, and count its steps."""
@@ -113,6 +141,11 @@ def give(
         else:
             score = min(abs(rows.values[row] - expected) / scale, HIGHEST_SCORE)
         rows.expected[row], rows.score[row] = expected, score
+        if settings.bands:
+            reach = settings.threshold * scale
+            is_plain = skip < 0 or not settings.context
+            rows.lower[row] = expected - reach if is_plain else get(block.lower, step, lane)
+            rows.upper[row] = expected + reach if is_plain else get(block.upper, step, lane)
     put(memory, LAST_EXPECTED, lane, expected)
     put(memory, LAST_SCALE, lane, 0.0 if math.isnan(expected) else scale)
 

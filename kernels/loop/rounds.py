@@ -7,6 +7,7 @@ from rpe_fast.kernels.compiler.lanes import (
     Vectors,
     anywhere,
     largest,
+    maximum,
     minimum,
     present,
     splat,
@@ -16,11 +17,16 @@ from rpe_fast.kernels.compiler.lanes import (
 )
 from rpe_fast.kernels.fit.refit import fit
 from rpe_fast.kernels.fit.training import REACH
+from rpe_fast.kernels.loop.feed import check_interval
 from rpe_fast.kernels.loop.steps import score_steps
+from rpe_fast.kernels.memory.context import HIGH_SPREAD, QUANTUM
+from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.memory.settings import MOST_STEPS, Settings
 from rpe_fast.kernels.memory.workspace import (
     ERRORS,
+    FITTED_AT,
     FITTED_ON,
+    FITTED_SPREAD,
     LEVEL,
     MAGNITUDE,
     NOISE,
@@ -36,8 +42,9 @@ from rpe_fast.kernels.projection.closed_form import project
 from rpe_fast.kernels.projection.estimate import estimate
 from rpe_fast.kernels.projection.projector import least_leverage, prepare
 from rpe_fast.kernels.repair.by_percentile import renew_limit
-from rpe_fast.kernels.score.context import start_context
-from rpe_fast.kernels.score.scale import reseed
+from rpe_fast.kernels.score.scale import deviation, reseed
+from rpe_fast.kernels.score.start import start_again
+from rpe_fast.kernels.tuning import OUT_OF_DATE, REFIT_CHECKS
 
 NAN = float("nan")
 
@@ -75,15 +82,30 @@ def _refit(
 ) -> None:
     """Fit and prepare the lanes that are due, and renew their scales; from nothing if `afresh`."""
     memory, now = work.model.memory, view(work.tape, SEEN, head)
-    first = memory[FITTED_ON] == 0.0
     fitted = fit(settings, now, due, work.model, work.trainer, extras)
     count, noise = _column_count(memory), memory[NOISE]
     prepare(settings, work.model.basis, count, work.projector)
     if settings.span < settings.window:
         noise *= sqrt(1.0 + least_leverage(count, work.projector))
     reseed(memory, fitted, afresh, noise)
-    if settings.context:
-        start_context(memory, fitted & first, fitted, noise)
+    keep(memory, FITTED_AT, fitted, memory[STEPS])
+    keep(memory, FITTED_SPREAD, fitted, noise)
+    # Absurd values that are long past must not leave the baseline deaf.
+    known = work.context.memory
+    reach = OUT_OF_DATE * maximum(memory[MAGNITUDE], known[QUANTUM])
+    absurd = fitted & (known[HIGH_SPREAD] > reach) & (memory[MAGNITUDE] > 0.0)
+    if anywhere(absurd):
+        start_again(work.context, absurd)
+
+
+@inline
+def _needs_fit(settings: Settings, memory: Vectors) -> Mask:
+    """The lanes whose model had few values, is old, or makes larger errors than it foresaw."""
+    ratio = settings.tuning.stale_ratio
+    age = memory[STEPS] - memory[FITTED_AT]
+    spread, foreseen = deviation(memory), memory[FITTED_SPREAD]
+    needs = (memory[FITTED_ON] < 0.9 * settings.history) | (spread > ratio * foreseen)
+    return needs | (age >= REFIT_CHECKS * check_interval(settings))
 
 
 @inline
@@ -100,12 +122,12 @@ def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Works
 
 
 @inline
-def _rehearse(
+def _replay_warmup(
     settings: Settings, head: int, first: Mask, work: Workspace, extras: Extras | None
 ) -> None:
-    """After a first fit, go over the warm-up, for the context to learn and the guard to repair.
+    """After a first fit, go over the warm-up, to learn the scale and to repair it.
 
-    If the guard repaired anything, fit again without it.
+    If anything was repaired, fit again without it.
     """
     memory, reach = work.model.memory, min(settings.history, MOST_STEPS)
     begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
@@ -133,9 +155,12 @@ def score_round(
     """
     block, memory = work.block, work.model.memory
     due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
-    memory[UNTIL_FIT] = where(due, settings.retrain_every, memory[UNTIL_FIT])
+    is_mature = (memory[STEPS] >= settings.history) & settings.as_needed
+    keep(memory, UNTIL_FIT, due, where(is_mature, check_interval(settings), settings.retrain_every))
     first = due & (memory[FITTED_ON] == 0.0)
     due &= first | (memory[STEPS] <= settings.freeze_after)
+    if settings.as_needed:
+        due &= _needs_fit(settings, memory)
     if anywhere(due):
         _refit(settings, head, due, first, work, extras)
         if settings.repair and not settings.guard:
@@ -143,15 +168,16 @@ def score_round(
             errors = view(work.tape, ERRORS, head - settings.history)
             renew_limit(memory, errors, settings.history, due)
         if (settings.guard or settings.context) and anywhere(first):
-            _rehearse(settings, head, first, work, extras)
+            _replay_warmup(settings, head, first, work, extras)
 
     scoring = where(memory[FITTED_ON] > 0.0, block.steps[0], 0.0)
-    for step in range(largest(scoring), steps):
+    has_model = anywhere(scoring > 0.0)
+    stop = steps if settings.context else largest(scoring)
+    for step in range(stop, steps):
         block.expected[step] = NAN
-    if not anywhere(scoring > 0.0):
-        return False
     count = _column_count(memory)
-    if changed and not anywhere(due):
+    if has_model and changed and not anywhere(due):
         prepare(settings, work.model.basis, count, work.projector)
-    score_steps(settings, head, 0, largest(scoring), splat(0.0), scoring, count, work, extras)
-    return True
+    if stop:
+        score_steps(settings, head, 0, stop, splat(0.0), scoring, count, work, extras)
+    return bool(has_model)

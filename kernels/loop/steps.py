@@ -2,8 +2,10 @@
 
 from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import (
+    Mask,
     Vec,
     Vectors,
+    anywhere,
     maximum,
     minimum,
     present,
@@ -12,13 +14,13 @@ from rpe_fast.kernels.compiler.lanes import (
     view,
     where,
 )
+from rpe_fast.kernels.memory.context import COUNT, LAST_EVIDENCE, SHAPE, START_ROWS
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Settings
 from rpe_fast.kernels.memory.workspace import (
     ERRORS,
     HELD_SHIFT,
     LEVEL,
     MAGNITUDE,
-    REPAIR_RUN,
     SEEN,
     SET_ASIDE,
     STEPS,
@@ -30,12 +32,12 @@ from rpe_fast.kernels.projection.estimate import estimate
 from rpe_fast.kernels.projection.flagged_first import project_flagged_first
 from rpe_fast.kernels.projection.projector import least_leverage
 from rpe_fast.kernels.repair.by_percentile import to_repair
-from rpe_fast.kernels.repair.by_spread import guard
-from rpe_fast.kernels.score.context import weigh
-from rpe_fast.kernels.score.scale import deviation, judge
+from rpe_fast.kernels.repair.by_spread import repair_by_spread
+from rpe_fast.kernels.score.context import after_estimate, before_estimate
+from rpe_fast.kernels.score.scale import deviation, update_scale
+from rpe_fast.kernels.tuning import FLAG_SCORE
 
 NAN = float("nan")
-_STANDS_OUT = 1.5  # standard deviations of error that get a point dropped, under the guard
 
 
 @inline
@@ -43,6 +45,30 @@ def _centre(now: Vectors, window: int, steps: int, level: Vec, centred: Vectors)
     """The windows that end at `now[0]` to `now[steps - 1]`, less the level."""
     for i in range(window - 1 + steps):
         centred[i] = now[i - window + 1] - level
+
+
+@inline
+def _predict(
+    settings: Settings,
+    x: Vectors,
+    marks: Vectors,
+    slot: int,
+    shape: Vec,
+    count: int,
+    live: Mask,
+    work: Workspace,
+    extras: Extras | None,
+) -> tuple[Vec, Vec]:
+    """The estimate of the newest point of the window `x`, and its leverage."""
+    memory = work.model.memory
+    bar = splat(-1.0)
+    if settings.guard:
+        bar = settings.tuning.stands_out * deviation(memory) * shape
+        project_flagged_first(settings, x, marks, bar, memory[MAGNITUDE], count, work.projector)
+    elif settings.one_by_one:
+        project(settings, x, 1, count, work.projector)
+    slot = 0 if settings.one_by_one else slot
+    return estimate(settings, x, marks, bar, slot, count, live, work.model, work.projector, extras)
 
 
 @stage
@@ -57,55 +83,80 @@ def score_steps(
     work: Workspace,
     extras: Extras | None,
 ) -> None:
-    """Take the steps from `start` to `stop`, counted from `head`; each lane, `begins` to `ends`.
+    """Take the steps from `start` to `stop`, counted from `head`.
 
-    Results go to `work.block`. Steps before the head are a rehearsal, which only teaches.
+    A lane has a model from `begins` to `ends`. Results go to `work.block`. Steps before the head
+    replay the warm-up, and only teach the scale and repair the history.
     """
-    model, block, projector, window = work.model, work.block, work.projector, settings.window
-    memory, now = model.memory, view(work.tape, SEEN, head)
+    block = work.block
+    window = settings.window
+    memory = work.model.memory
+    now = view(work.tape, SEEN, head)
     _centre(view(now, 0, start), window, stop - start, memory[LEVEL], block.centred)
-    if not settings.repair:
-        project(settings, block.centred, stop - start, count, projector)
-    usual = 1.0 / (1.0 + least_leverage(count, projector))
+    if not settings.one_by_one:
+        project(settings, block.centred, stop - start, count, work.projector)
+    usual = 1.0 / (1.0 + least_leverage(count, work.projector))
+    in_context = settings.context and start >= 0
     for step in range(start, stop):
-        live, x, slot = (begins <= step) & (ends > step), view(block.centred, step - start), 0
-        seen, level, bar = now[step], memory[LEVEL], splat(-1.0)
-        known, marks = live & present(seen), view(work.tape, SET_ASIDE, head + step - window + 1)
-        # With repair, a window is not final until the step before it has been judged.
-        if settings.guard:
-            bar = _STANDS_OUT * deviation(memory)
-            project_flagged_first(settings, x, marks, bar, memory[MAGNITUDE], count, projector)
-        elif settings.repair:
-            project(settings, x, 1, count, projector)
-        else:
-            slot = step - start
-        value, leverage = estimate(
-            settings, x, marks, bar, slot, count, live, model, projector, extras
-        )
+        live = (begins <= step) & (ends > step)
+        x = view(block.centred, step - start)
+        value = now[step]
+        level = memory[LEVEL]
+        season, shape = splat(0.0), splat(1.0)
+        scaled = live & present(value)
+        if in_context:
+            season = before_estimate(
+                settings, work.context, block.position[step], value, block.steps[0] > step
+            )
+            now[step] = value - season
+            x[window - 1] = now[step] - level
+            shape = where(
+                present(value) & (work.context.memory[COUNT] >= START_ROWS),
+                work.context.row[SHAPE],
+                1.0,
+            )
+            scaled &= work.context.memory[LAST_EVIDENCE] <= FLAG_SCORE
 
-        residual, expected, held = x[window - 1] - value, value + level, memory[HELD_SHIFT]
-        error, shown, doubt = abs(residual), abs(residual + held), splat(1.0)
-        if settings.span < window:  # the estimate is less certain for each point that was dropped
-            doubt = sqrt(maximum((1.0 + leverage) * usual, 1.0))
-            error, shown = error / doubt, shown / doubt
-        scale = judge(memory, error, maximum(abs(seen), abs(expected)), known)
+        estimated, leverage = splat(0.0), splat(0.0)
+        if anywhere(live):
+            marks = view(work.tape, SET_ASIDE, head + step - window + 1)
+            estimated, leverage = _predict(
+                settings, x, marks, step - start, shape, count, live, work, extras
+            )
+        residual = x[window - 1] - estimated
+        expected = estimated + level
+        held = memory[HELD_SHIFT]
+        error, shown = abs(residual), abs(residual + held)
+        stderr_ratio = splat(1.0)
+        if settings.span < window:  # The estimate is less certain for each point that was dropped.
+            stderr_ratio = sqrt(maximum((1.0 + leverage) * usual, 1.0))
+            inverse = 1.0 / (stderr_ratio * shape)
+            error, shown = error * inverse, shown * inverse
+        size = abs(expected) if settings.context else maximum(abs(now[step]), abs(expected))
+        scale = update_scale(memory, error, size, scaled)
+
         frozen = (memory[STEPS] + step >= settings.freeze_after) & (step >= 0)
-        if settings.context:
-            learning = known & ~(frozen & ((memory[REPAIR_RUN] > 0.0) | (abs(held) > 0.0)))
-            score, unit = weigh(settings.weights, memory, seen, shown, scale, doubt, learning)
-        else:
-            score, unit = shown / scale, scale
-        if step >= 0:
+        if in_context:
+            normal = expected - held + season
+            frozen |= after_estimate(
+                settings, work, step, value, normal, scale, stderr_ratio, live, frozen & live
+            )
+        elif step >= 0:
             block.expected[step] = where(live, expected - held + 0.0, NAN)
-            block.score[step], block.scale[step] = minimum(score, HIGHEST_SCORE), unit * doubt
+            block.score[step] = minimum(shown / scale, HIGHEST_SCORE)
+            block.scale[step] = scale * stderr_ratio
 
         if settings.guard:
-            tape, room = view(work.tape, 0, head + step), settings.history + step
-            if guard(settings, tape, room, expected, error / scale, live, frozen, memory):
+            history = view(work.tape, 0, head + step)
+            room = settings.history + step
+            if repair_by_spread(
+                settings, history, room, expected, error / scale, live, frozen, memory
+            ):
                 _centre(view(now, 0, step), window, stop - step, memory[LEVEL], x)
             x[window - 1] = now[step] - memory[LEVEL]
         elif settings.repair:
+            known = live & present(value)
             repaired = to_repair(memory, error, known, settings.max_repair_run)
-            now[step] = where(repaired, expected, seen)
+            now[step] = where(repaired, expected, now[step])
             x[window - 1] = now[step] - level
             work.tape[ERRORS, head + step] = where(known, error, NAN)

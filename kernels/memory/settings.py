@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rpe_fast.kernels.compiler.jit import inline
 from rpe_fast.kernels.compiler.structs import struct
+from rpe_fast.kernels.tuning import Tuning
 
 EIGENVALUE, SINGULAR, FROBENIUS, NOISE, FIXED = range(5)
 RANK_RULES = ("eigenvalue", "singular", "frobenius", "noise")
@@ -24,16 +25,19 @@ def padded(columns: int) -> int:
     return max(-(-columns // COLUMNS_AT_ONCE), 1) * COLUMNS_AT_ONCE
 
 
-class Weights(NamedTuple):
-    """Of the kinds of evidence in a score with `context`. The accuracy benchmark varies them."""
+@struct
+class Calendar(NamedTuple):
+    """What positions on the time axis mean. Each length is so many ticks plus so many rows."""
 
-    sharpness: float = 1.1
-    rarity: float = 0.38
-    short_level: float = 0.2
-    long_level: float = 0.13
-    novelty: float = 0.8
-    recent: float = 2.7
-    lasting: float = 8.0
+    day: float = 0.0  # in ticks; 0 where time is a plain count
+    short_span: float = 0.0  # this and the next three are 0 for no such season
+    short_rows: float = 0.0
+    long_span: float = 0.0
+    long_rows: float = 0.0
+    adapt_span: float = 0.0  # this and the next are both 0 for the default
+    adapt_rows: float = 0.0
+    searches: bool = False  # for a period in the values
+    changes_clock: bool = False  # perhaps, without the timestamps showing it
 
 
 @struct
@@ -60,4 +64,10 @@ class Settings(NamedTuple):
     tracks: int  # how many kinds of history a series keeps: see `workspace`
     side_history: int  # the steps that it keeps of the second kind
     context: bool
-    weights: Weights
+    one_by_one: bool  # a window is not final until the step before it has been scored
+    as_needed: bool  # a model that still fits is kept
+    score_after: int  # values before the first score, if the first fit is not sooner
+    bands: bool
+    threshold: float
+    calendar: Calendar
+    tuning: Tuning

@@ -7,6 +7,7 @@ import numpy as np
 from rpe_fast.kernels.arrays import Ints
 from rpe_fast.kernels.compiler.lanes import LANES, Vectors
 from rpe_fast.kernels.compiler.structs import struct
+from rpe_fast.kernels.memory.context import Context, allocate_context
 from rpe_fast.kernels.memory.extras import Extras as Extras
 from rpe_fast.kernels.memory.extras import allocate_extras
 from rpe_fast.kernels.memory.projector import Projector, allocate_projector
@@ -37,27 +38,10 @@ from rpe_fast.kernels.memory.trainer import Trainer, allocate_trainer
     SPREAD_COUNT,  # the weight of that mean, in rows
     HOLE_RUN,  # steps missing in a row
     HELD_SHIFT,  # how far a frozen series has moved from the level of its model
-    JUDGED,  # this and the rest are those of `context`: the weight of its running means, in rows
-    LAST_VALUE,
-    QUANTUM,  # the smallest change between two values; 0 before the first
-    SURPRISE_RATE,  # of residuals over half the quantum
-    SHOULDER_RATE,  # of residuals a little beyond Gaussian noise
-    FAR_RATE,  # of residuals well beyond it
-    RESIDUAL_RMS,
-    SHORT_LEVEL,
-    SHORT_RMS,  # of the distance from that level
-    LONG_LEVEL,
-    LONG_RMS,
-    HIGHEST,  # the range of the values, which slowly closes in
-    LOWEST,
-    RECENT_EVIDENCE,
-    LASTING_EVIDENCE,
-    UNREST,  # the recent distance from the short level
-    LAST_COUNT,  # this and the rest are those of `counter`
-    LAST_TIME,
-    TIME_UNIT,
+    FITTED_AT,  # `STEPS` at the last fit
+    FITTED_SPREAD,  # the spread that the last fit foresaw
     MEMORY_SIZE,
-) = range(37)
+) = range(20)
 
 # A lane's cursor: its series (-1 for none), the place of its next row, the place after its last,
 # the empty steps already taken before the next row, and where the current round began.
@@ -87,6 +71,9 @@ class Block(NamedTuple):
     expected: Vectors
     score: Vectors
     scale: Vectors  # the residual that would score 1
+    lower: Vectors
+    upper: Vectors
+    position: Vectors  # on the time axis; NaN for an absent step
     steps: Vectors  # one entry: how many of the round's steps each lane takes
 
 
@@ -100,6 +87,7 @@ class Workspace(NamedTuple):
     projector: Projector
     trainer: Trainer
     block: Block
+    context: Context
     cursors: Ints  # a row for each lane
 
 
@@ -119,8 +107,12 @@ def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
             expected=Vectors(MOST_STEPS),
             score=Vectors(MOST_STEPS),
             scale=Vectors(MOST_STEPS),
+            lower=Vectors(MOST_STEPS),
+            upper=Vectors(MOST_STEPS),
+            position=Vectors(MOST_STEPS),
             steps=Vectors(1),
         ),
+        context=allocate_context(),
         cursors=np.zeros((LANES, 6), np.int64),
     )
     return work, allocate_extras(settings)

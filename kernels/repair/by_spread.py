@@ -27,7 +27,6 @@ from rpe_fast.kernels.memory.workspace import (
     REPAIR_RUN,
     SEEN,
     SET_ASIDE,
-    SHORT_LEVEL,
 )
 
 NAN = float("nan")
@@ -63,7 +62,6 @@ def _put_back(
     for back in range(1, min(settings.history, room) + 1):
         behind = moved & ((reach < back) | (aside[-back] == HOLE))
         seen[-back] = where(behind, seen[-back] + shift, seen[-back])
-    memory[SHORT_LEVEL] = where(moved, seen[0], memory[SHORT_LEVEL])
     memory[LEVEL] = where(moved, memory[LEVEL] + shift, memory[LEVEL])
     memory[REPAIR_RUN] = where(moved, 0.0, memory[REPAIR_RUN])
     held = memory[HELD_SHIFT] + shift
@@ -72,7 +70,7 @@ def _put_back(
 
 
 @inline
-def guard(
+def repair_by_spread(
     settings: Settings,
     tape: Vectors,
     room: int,

@@ -1,123 +1,282 @@
-"""The score with `context`: a residual judged beside what its series usually does.
+"""One step of the score with `context`: what comes before RPE's estimate, and what comes after."""
 
-It is a smooth maximum of three things.
-
-Sharpness, the residual against the robust spread, finds a weak anomaly beside a strong one. It has
-a ceiling, so that it decides flags but not the top of the ranking.
-
-Rarity is the residual against its root mean square, which remembers the series' earlier spikes.
-
-Circumstance is a new extreme, and how far the last rows lay from the running levels. It stays under
-the default threshold unless the row itself is odd, so that an anomaly or a step does not flag the
-rows after it, and it counts for little where the residuals are plain noise.
-"""
-
-from rpe_fast.kernels.compiler.jit import inline
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, Vectors, fma, maximum, minimum, sqrt, where
-from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Weights
-from rpe_fast.kernels.memory.workspace import (
-    HIGHEST,
-    JUDGED,
-    LAST_VALUE,
-    LASTING_EVIDENCE,
-    LEVEL,
-    LONG_LEVEL,
-    LONG_RMS,
-    LOWEST,
-    MAGNITUDE,
-    QUANTUM,
-    RECENT_EVIDENCE,
-    RESIDUAL_RMS,
-    SHORT_LEVEL,
-    SHORT_RMS,
-    SHOULDER_RATE,
-    UNREST,
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import (
+    Mask,
+    Vec,
+    anywhere,
+    floor,
+    maximum,
+    minimum,
+    present,
+    splat,
+    where,
 )
-from rpe_fast.kernels.score.levels import place
-from rpe_fast.kernels.score.running import Learner, average, keep, standardise, under, within
-from rpe_fast.kernels.score.scale import rounding_of
-from rpe_fast.kernels.score.sharpness import ROUTINE_SHOULDER, resolution, sharpness
+from rpe_fast.kernels.memory import workspace as rpe
+from rpe_fast.kernels.memory.context import (
+    ALLOWED,
+    BASELINE,
+    CALM_BEFORE,
+    COUNT,
+    DAY_ROWS,
+    DEPARTURE,
+    DEPARTURE_SIZE,
+    ESTIMATE_SPREAD,
+    EXPECTED,
+    FLOOR,
+    GAP,
+    HAS_MODEL,
+    HIGHEST,
+    HIGHEST_SEASON,
+    INCIDENT_ROWS,
+    INTERVAL,
+    IRREGULARITY,
+    LAST_EVIDENCE,
+    LAST_POSITION,
+    LAST_VALUE,
+    LASTING_SCORE,
+    LEVEL,
+    LOWEST,
+    LOWEST_SEASON,
+    REFERENCE,
+    REMOVES_SEASON,
+    RESIDUAL_RMS,
+    SEASON,
+    SHIFT,
+    SHIFT_SIZE,
+    SHORT_SLOTS,
+    SHORT_SPREAD,
+    SHORT_WEIGHT,
+    SIDE,
+    SPIKE,
+    SPIKE_SCORE,
+    SPIKE_SIZE,
+    SPREAD,
+    START_ROWS,
+    TAIL_RATE,
+    Context,
+)
+from rpe_fast.kernels.memory.running import follow, keep, one_where, within
+from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Settings
+from rpe_fast.kernels.memory.workspace import Workspace
+from rpe_fast.kernels.score.bands import band_limit
+from rpe_fast.kernels.score.baseline import learn_baseline, predict_baseline
+from rpe_fast.kernels.score.expectation import choose_expected, is_in_touch, learn_expectation
+from rpe_fast.kernels.score.incident import adapt_span, follow_incident, notice_return, stuck_score
+from rpe_fast.kernels.score.routine import end_block, forget_routine, note_size
+from rpe_fast.kernels.score.start import start_again, take_first_row
+from rpe_fast.kernels.score.terms import learn_terms, score_value, spike_bar
+from rpe_fast.kernels.seasonal.clock_change import vote_on_clock
+from rpe_fast.kernels.seasonal.period import search_period
+from rpe_fast.kernels.seasonal.profiles import enter_slots, learn_profiles, renew_weights
+from rpe_fast.kernels.tuning import BLOCK_STEPS, FLAG_SCORE, OUT_OF_DATE, Tuning
 
-_RECENT_ROWS, _UNREST_ROWS, _LASTING_ROWS, _RESIDUAL_ROWS = 5, 20, 450, 700
-_SEED_WEIGHT = 10.0  # rows that the first fit counts as
-_OUT_OF_DATE = 1e6  # times the training values' magnitude
-_ADRIFT = 10.0  # the doubt of an estimate that has lost touch with the series
-_MOST_EVIDENCE = 2.4  # from one row
-_LIGHT_TAIL_CUT = 0.9
-
-# The ceiling of circumstance lifts for a residual beyond so many robust deviations, or for a value
-# far from the long level while the series has not settled.
-_CEILING = 4.7
-_SHARP, _SHARP_LIFT = 3.3, 2.0
-_AWAY, _RESTLESS, _MOST_UNREST, _UNSETTLED_LIFT = 2.0, 1.2, 3.0, 10.0
+NAN = float("nan")
 
 
 @inline
-def start_context(memory: Vectors, first: Mask, fitted: Mask, noise: Vec) -> None:
-    """After a fit: start from it, or rein in what absurd values long past have left behind."""
-    level, magnitude = memory[LEVEL], memory[MAGNITUDE]
-    reach = _OUT_OF_DATE * maximum(magnitude, memory[QUANTUM])
-    anchored = fitted & (reach > 0.0)
-    for entry in (SHORT_LEVEL, LONG_LEVEL, HIGHEST, LOWEST):
-        distance = memory[entry] - level
-        astray = anchored & (abs(distance) > reach)
-        reined = where(astray, level + within(distance, reach), memory[entry])
-        memory[entry] = where(first, level, reined)
-    for entry in (SHORT_RMS, LONG_RMS, RESIDUAL_RMS):
-        reined = where(anchored, minimum(memory[entry], reach), memory[entry])
-        memory[entry] = where(first, noise if entry == RESIDUAL_RMS else 0.5 * magnitude, reined)
-    memory[SHOULDER_RATE] = where(first, ROUTINE_SHOULDER, memory[SHOULDER_RATE])
-    memory[LAST_VALUE] = where(first, level, memory[LAST_VALUE])
-    memory[JUDGED] = where(first, _SEED_WEIGHT, memory[JUDGED])
+def _fresh(context: Context) -> Vec:
+    """The newest row's share in a plain mean of all the rows so far."""
+    share: Vec = 1.0 / (context.memory[COUNT] + 1.0)
+    return share
 
 
-@inline
-def _circumstance(
-    weights: Weights, learner: Learner, value: Vec, least: Vec, sigmas: Vec
-) -> tuple[Vec, Vec]:
-    """The evidence beside the residual's own, and its ceiling."""
-    memory = learner.memory
-    short, long, novelty = place(learner, value, least)
-    novelty *= weights.novelty
-    total = novelty + weights.recent * memory[RECENT_EVIDENCE]
-    total += weights.lasting * memory[LASTING_EVIDENCE]
-    unsettled = maximum(long - _AWAY, 0.0) * maximum(memory[UNREST] - _RESTLESS, 0.0)
-    ceiling = _CEILING + _SHARP_LIFT * maximum(sigmas - _SHARP, 0.0) + _UNSETTLED_LIFT * unsettled
-
-    evidence = maximum(weights.short_level * short, weights.long_level * long)
-    evidence = minimum(evidence, _MOST_EVIDENCE)
-    average(learner, RECENT_EVIDENCE, evidence + novelty, 1.0 / _RECENT_ROWS)
-    average(learner, LASTING_EVIDENCE, evidence, 1.0 / _LASTING_ROWS)
-    average(learner, UNREST, minimum(short, _MOST_UNREST), 1.0 / _UNREST_ROWS)
-    return total, ceiling
+@stage
+def before_estimate(
+    settings: Settings, context: Context, position: Vec, value: Vec, live: Mask
+) -> Vec:
+    """Work out the row's baseline. Returns what is to be taken out of the value for RPE."""
+    memory = context.memory
+    timed = live & present(position) & (memory[COUNT] >= START_ROWS)
+    known = timed & present(value)
+    position = where(timed, position, memory[LAST_POSITION])
+    value = where(known, value, memory[LAST_VALUE])
+    enter_slots(settings.tuning, context, position, timed)
+    predict_baseline(
+        settings.tuning, settings.calendar, context, position, value, known, _fresh(context)
+    )
+    notice_return(context, position, value, known)
+    removed: Vec = where(memory[REMOVES_SEASON] > 0.0, context.row[SEASON], 0.0)
+    return removed
 
 
-@inline
-def weigh(
-    weights: Weights,
-    memory: Vectors,
+@stage
+def after_estimate(
+    settings: Settings,
+    work: Workspace,
+    step: int,
     value: Vec,
-    error: Vec,
-    deviation: Vec,
-    doubt: Vec,
-    learning: Mask,
-) -> tuple[Vec, Vec]:
-    """The score of a value whose residual has the size `error`, beside a robust `deviation`.
+    estimate: Vec,
+    spread: Vec,
+    stderr_ratio: Vec,
+    fitted: Mask,
+    frozen: Mask,
+) -> Mask:
+    """Score a step's `value` into the block, and learn from it.
 
-    Also returns a plain scale, by which to judge a second value at the same time.
+    RPE has an `estimate` where it is `fitted`. Returns the lanes in which it is to keep a change of
+    level apart, because the baseline is too coarse to see that change.
     """
-    learner = Learner(memory, learning, 1.0 / maximum(memory[JUDGED], 1.0))
-    keep(learner, JUDGED, memory[JUDGED] + 1.0)
-    keep(learner, SHORT_LEVEL, where(doubt > _ADRIFT, value, memory[SHORT_LEVEL]))
-    least = maximum(resolution(learner, value, error), rounding_of(value))
-    deviation = maximum(deviation, least)
-    sigmas = minimum(error / deviation, HIGHEST_SCORE)
+    tuning = settings.tuning
+    context = work.context
+    memory = context.memory
+    row = context.row
+    block = work.block
+    model = work.model.memory
+    live = block.steps[0] > step
+    started = memory[COUNT] >= START_ROWS
+    given = live & present(value)
+    known = given & started
+    first_value = value
+    value = where(known, value, memory[LAST_VALUE])
+    position = where(given, block.position[step], memory[LAST_POSITION])
 
-    sharp, lightness = sharpness(learner, sigmas)
-    rare, scale = standardise(learner, RESIDUAL_RMS, error, least, _RESIDUAL_ROWS)
-    circumstance, ceiling = _circumstance(weights, learner, value, least, sigmas)
-    circumstance = under(circumstance * (1.0 - _LIGHT_TAIL_CUT * lightness), ceiling)
+    first_fit = fitted & started & (memory[HAS_MODEL] == 0.0)
+    if anywhere(first_fit):
+        _take_up_model(context, spread, first_fit)
+    is_tight = fitted & (row[SPREAD] > tuning.tight_ratio * spread) & is_in_touch(tuning, context)
+    is_shifted = abs(model[rpe.HELD_SHIFT]) > 0.0
+    repairs = (model[rpe.REPAIR_RUN] > 0.0) & (model[rpe.REPAIR_RUN] <= settings.max_repair_run)
+    insists = is_shifted | (is_tight & repairs) | (fitted & ~started)
+    choose_expected(
+        tuning,
+        context,
+        value,
+        estimate,
+        spread,
+        stderr_ratio,
+        fitted,
+        insists,
+        settings.max_repair_run,
+    )
+    if settings.bands:
+        block.lower[step] = band_limit(tuning, context, settings.threshold, -1.0)
+        block.upper[step] = band_limit(tuning, context, settings.threshold, 1.0)
+    span = adapt_span(settings.calendar, context)
+    stuck = stuck_score(tuning, context, span, value, known)
+    score = score_value(tuning, context, value)
+    score = maximum(where(value == row[EXPECTED], 0.0, score), stuck)
+    up = row[SIDE] > 0.0
+    scored = live & (fitted | (memory[COUNT] >= settings.score_after))
+    block.expected[step] = where(scored, where(started, row[EXPECTED], estimate) + 0.0, NAN)
+    # A lane whose baseline is still starting has only RPE's plain score, at half its weight.
+    scale = maximum(spike_bar(tuning, context, up), spike_bar(tuning, context, ~up))
+    scale = where(started, scale * (1.0 / FLAG_SCORE), 2.0 * spread * stderr_ratio)
+    block.scale[step] = scale
+    if anywhere(live & ~started):
+        score = where(started, score, abs(first_value - estimate) / scale)
+        keep(block.lower, step, ~started, estimate - settings.threshold * scale)
+        keep(block.upper, step, ~started, estimate + settings.threshold * scale)
+    block.score[step] = minimum(score, HIGHEST_SCORE)
 
-    rare, sharp = weights.rarity * rare, weights.sharpness * sharp
-    rare, sharp = fma(rare, rare, circumstance * circumstance), sharp * sharp
-    return sqrt(sqrt(fma(rare, rare, sharp * sharp))), maximum(deviation / lightness, scale)
+    evidence = maximum(row[LASTING_SCORE], where(stuck > FLAG_SCORE, stuck, 0.0))
+    is_kept_out = is_shifted | (is_tight & (row[SPIKE_SCORE] > FLAG_SCORE))
+    evidence = where(is_kept_out, maximum(evidence, row[SPIKE_SCORE]), evidence)
+    held = known & (evidence > FLAG_SCORE)
+    learning = known & ~held & ~frozen
+    change = value - memory[LAST_VALUE]
+    _learn(settings, context, position, value, estimate, fitted, known, learning)
+    accepted = follow_incident(
+        context, span, position, value - row[BASELINE], change, known, held, frozen
+    )
+    keep(model, rpe.SPREAD_COUNT, accepted, minimum(model[rpe.SPREAD_COUNT], 10.0))
+    keep(memory, LAST_EVIDENCE, known, where(accepted, 0.0, evidence))
+    # A change that RPE keeps apart ends with its incident, or once it expects the unheard-of.
+    is_over = accepted | ((memory[INCIDENT_ROWS] == 0.0) & ~repairs)
+    margin = 0.1 * (memory[HIGHEST] - memory[LOWEST])
+    is_over |= (estimate > memory[HIGHEST] + margin) | (estimate < memory[LOWEST] - margin)
+    keep(model, rpe.HELD_SHIFT, known & ~frozen & is_over, 0.0)
+    keep(memory, GAP, live, where(given, 0.0, memory[GAP] + 1.0))
+
+    blocks = (model[rpe.STEPS] + (step + 1.0)) / BLOCK_STEPS
+    ending = live & started & (blocks == floor(blocks))
+    if anywhere(ending):
+        _end_block(tuning, context, ending)
+    if anywhere(given & ~started):
+        take_first_row(settings.calendar, context, position, first_value, given & ~started)
+    # Only the change that starts an incident is kept apart: a later one may be the recovery.
+    starts = (
+        is_kept_out
+        & (memory[INCIDENT_ROWS] <= settings.max_repair_run + 1)
+        & (memory[CALM_BEFORE] > settings.window)
+    )
+    return (abs(model[rpe.HELD_SHIFT]) > 0.0) | (starts & (row[SPIKE_SCORE] < OUT_OF_DATE))
+
+
+@stage
+def _take_up_model(context: Context, spread: Vec, lanes: Mask) -> None:
+    """Where the first fit is far better than the short level, that one's errors no longer count."""
+    memory = context.memory
+    keep(memory, HAS_MODEL, lanes, 1.0)
+    lanes &= 2.0 * spread < memory[SHORT_SPREAD]
+    keep(memory, RESIDUAL_RMS, lanes, spread)
+    keep(memory, TAIL_RATE, lanes, 0.0)
+    forget_routine(context, SPIKE, lanes)
+
+
+@inline
+def _learn(
+    settings: Settings,
+    context: Context,
+    position: Vec,
+    value: Vec,
+    estimate: Vec,
+    fitted: Mask,
+    known: Mask,
+    learning: Mask,
+) -> None:
+    tuning = settings.tuning
+    calendar = settings.calendar
+    memory = context.memory
+    row = context.row
+    fresh = _fresh(context)
+    departure = value - row[BASELINE]
+    up = row[SIDE] > 0.0
+
+    # A total outage never becomes routine, however often it comes.
+    is_outage = (memory[FLOOR] >= 0.0) & (value < tuning.outage_share * row[BASELINE]) & ~learning
+    counts = known & ~is_outage
+    note_size(context, SPIKE, up, row[SPIKE_SIZE], row[ESTIMATE_SPREAD], counts)
+    note_size(context, DEPARTURE, up, row[DEPARTURE_SIZE], row[SPREAD], counts)
+    note_size(context, SHIFT, up, row[SHIFT_SIZE], splat(1.0), counts)
+    learn_terms(tuning, context, value, known, learning, fresh)
+    learn_expectation(
+        tuning, context, value, where(fitted, estimate, value), fitted, known, learning, fresh
+    )
+    learn_profiles(tuning, context, position, value, departure, known, learning)
+    learn_baseline(tuning, context, departure, value - row[EXPECTED], known, learning, fresh)
+
+    distance = position - memory[LAST_POSITION]
+    strays = (distance < 0.6 * memory[INTERVAL]) | (
+        distance > 1.7 * memory[INTERVAL] * (memory[GAP] + 1.0)
+    )
+    follow(memory, IRREGULARITY, one_where(strays) + 1e-30, where(known, 0.02, 0.0))
+    keep(memory, LAST_POSITION, known, position)
+    keep(memory, LAST_VALUE, known, value)
+    keep(memory, COUNT, known, memory[COUNT] + 1.0)
+    if calendar.searches:
+        unexplained = memory[LEVEL] - memory[REFERENCE] + within(departure, 10.0 * row[ALLOWED])
+        search_period(calendar, context, position, unexplained, known)
+    if calendar.changes_clock:
+        votes = (
+            known
+            & (abs(departure) > 3.0 * row[SPREAD])
+            & (memory[SHORT_WEIGHT] > 0.5)
+            & (memory[SHORT_SLOTS] >= 24.0)
+        )
+        if anywhere(votes):
+            vote_on_clock(tuning, context, calendar.day / 24.0, position, departure, votes)
+
+
+@stage
+def _end_block(tuning: Tuning, context: Context, lanes: Mask) -> None:
+    """The slower part of learning, done once in a block of steps."""
+    memory = context.memory
+    end_block(tuning, context, lanes)
+    renew_weights(tuning, context, BLOCK_STEPS, lanes)
+    fade = 1.0 - BLOCK_STEPS / maximum(14.0 * memory[DAY_ROWS], 100.0)
+    keep(memory, LOWEST_SEASON, lanes, memory[LOWEST_SEASON] * fade)
+    keep(memory, HIGHEST_SEASON, lanes, memory[HIGHEST_SEASON] * fade)
+    has_new_interval = lanes & (memory[IRREGULARITY] > 0.9)
+    if anywhere(has_new_interval):
+        start_again(context, has_new_interval)

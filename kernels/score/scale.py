@@ -37,7 +37,7 @@ def deviation(memory: Vectors) -> Vec:
 
 
 @inline
-def judge(memory: Vectors, error: Vec, size: Vec, known: Mask) -> Vec:
+def update_scale(memory: Vectors, error: Vec, size: Vec, known: Mask) -> Vec:
     """The scale for an absolute `error` on values of this `size`; then learn from the error."""
     spread = maximum(memory[SPREAD], rounding_of(size))
     count = minimum(memory[SPREAD_COUNT] + 1.0, _MEMORY)

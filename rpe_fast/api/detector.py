@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from rpe_fast import core
+from rpe_fast.batch.ignoring import ignored_periods
 from rpe_fast.columns import Columns, find_columns
 from rpe_fast.columns.grouping import group_rows
 from rpe_fast.columns.times import NUMBER, check_format, step_ticks, ticks
@@ -17,12 +18,12 @@ from rpe_fast.columns.values import is_scorable, numbers
 from rpe_fast.errors import InputError
 from rpe_fast.io import writing
 from rpe_fast.kernels import status
+from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.options import Options, choose_options
 from rpe_fast.state import table as state_table
 
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
-_ONE_ROW = np.array([0, 1])
 _UNTIMED = Columns((), None, ("value",))
 
 
@@ -55,6 +56,9 @@ class Detector:
         self._preset, self._options = choose_options(preset, options, changes)
         self._time_format = time_format
         self._states: core.States = {}
+        self._zone: str | None = None
+        self._axis: core.TimeAxis | None = None
+        self._ignored: core.Periods | None = None
         self._columns: Columns | None = None  # Settled by the first point.
         self._last_time = self._watermark = NO_TIME
 
@@ -69,8 +73,8 @@ class Detector:
         Give `time`, a datetime, number or text, with every point or with none. It lets the
         detector see gaps, and set aside as `stale` a point that comes after a later one.
         """
-        number, columns = _number(value), self._columns or self._settle(time)
-        step, times = step_ticks(self._options.step, columns), None
+        number, columns = _number(value), self._columns or self._infer_columns(time)
+        times = None
         if columns.time is not None:
             tick = _tick(time, columns)
             if tick is None or tick < self._last_time or tick <= self._watermark:
@@ -79,9 +83,9 @@ class Detector:
             times, self._last_time = np.array([tick]), tick
         elif time is not None:
             raise InputError("the earlier points had no time: give one with every point or none")
-        if self._options.step == "rows":
-            times = None
-        point = core.Fleet(_ONE_ROW, np.array([number]), times, step=step)
+        if self._columns is None or self._axis is None:
+            self._learn_axis(columns, time)
+        point = self._fleet(np.array([number]), times, columns)
         scores, states = core.advance(
             self._options, point, self._states, keep_state=True, threads=1
         )
@@ -111,7 +115,7 @@ class Detector:
             StateWriter(draft) as writer,
         ):
             writer.append(row if self._columns else row.clear())
-            writer.finish(Header(self._preset, self._options, columns))
+            writer.finish(Header(self._preset, self._options, columns, zone=self._zone))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -127,6 +131,7 @@ class Detector:
             )
         detector = cls(options=header.options)
         detector._preset = header.preset
+        detector._zone = header.zone
         if saved.height:
             row, one = pl.concat(saved.chunks()), group_rows(pl.DataFrame(), 1, None)
             found = state_table.look_up(row, one, row["_metric"][0])
@@ -142,18 +147,29 @@ class Detector:
         if not count or self._columns is None:
             return
         times = held.times.values[:count]
-        rows = core.Fleet(
-            np.array([0, count]),
-            held.values.values[:count],
-            None if self._options.step == "rows" else times,
-            step=step_ticks(self._options.step, self._columns),
-        )
+        self._learn_axis(self._columns, None)
+        rows = self._fleet(held.values.values[:count], times, self._columns)
         _, states = core.advance(self._options, rows, self._states, keep_state=True, threads=1)
         assert states is not None
         self._states = states
         self._last_time = self._watermark = int(times[-1])
 
-    def _settle(self, time: Any) -> Columns:
+    def _learn_axis(self, columns: Columns, time: Any) -> None:
+        """Take the time zone from a point's time, if it has one, and find the periods to ignore."""
+        sample = pl.DataFrame([_cell(columns.time or "timestamp", time)])
+        if time is None and self._axis is None and columns.time_format is None:
+            sample = sample.cast(pl.Datetime("us", self._zone or None))
+        self._zone = getattr(sample.dtypes[0], "time_zone", None) or self._zone
+        self._axis = core.TimeAxis(columns, self._zone or None)
+        self._ignored = ignored_periods(self._options, columns, sample, pl.DataFrame())
+
+    def _fleet(self, values: Floats, times: Ints | None, columns: Columns) -> core.Fleet:
+        assert self._axis is not None
+        step = step_ticks(self._options.step, columns)
+        offsets = np.array([0, len(values)])
+        return core.Fleet(offsets, values, times, None, step, self._axis, self._ignored)
+
+    def _infer_columns(self, time: Any) -> Columns:
         if time is None:
             return _UNTIMED
         sample = pl.LazyFrame([_cell("timestamp", time), _cell("value", 0.0)])

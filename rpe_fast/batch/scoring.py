@@ -14,6 +14,7 @@ from rpe_fast.batch import counters
 from rpe_fast.batch.continuity import OutOfOrder, check_continuity, without_stale
 from rpe_fast.batch.counting import tally_continuity, tally_rows, tally_scores
 from rpe_fast.batch.holding import Cutoffs, advance_holding
+from rpe_fast.batch.ignoring import ignored_periods
 from rpe_fast.batch.repeats import check_repeats
 from rpe_fast.batch.stacking import Advanced, advance_stacked, stack_size
 from rpe_fast.batch.summary import Tally
@@ -79,6 +80,8 @@ def score_batch(
     step = step_ticks(options.step, columns)
     grouped = group_frame(frame, columns, first_row)
     groups = grouped.groups
+    axis = core.TimeAxis(columns, getattr(frame.schema.get(columns.time or ""), "time_zone", None))
+    ignored = ignored_periods(options, columns, frame, groups.keys)
     tally = tally_rows(groups, frame.height)
     if whole is not None:
         check_repeats(tally, whole, columns, options)
@@ -97,8 +100,7 @@ def score_batch(
             offsets, order, stale = without_stale(groups, grouped.times, before.watermark)
             repeats = check_continuity(offsets, order, grouped.times, before.last_time)
         values = numbers(frame[value], first_row).to_numpy()
-        times = None if options.step == "rows" else grouped.times
-        fleet = core.Fleet(offsets, values, times, order, step)
+        fleet = core.Fleet(offsets, values, grouped.times, order, step, axis, ignored)
         is_counter = counters.counters_among(options, groups.keys, len(offsets) - 1, value)
         return _Metric(value, fleet, before, stale, repeats, is_counter)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rpe_fast.core import STORED, Fleet, Records, Scores, States
+from rpe_fast.core import STORED, Fleet, Periods, Records, Scores, States
 from rpe_fast.core.records import offsets_of
 
 Advanced = tuple[Scores, States | None]
@@ -49,7 +49,15 @@ def _stacked_fleet(fleets: Sequence[Fleet], rows: int) -> Fleet:
         values=np.concatenate([fleet.values for fleet in fleets]),
         times=None if first.times is None else np.tile(first.times, len(fleets)),
         order=order,
+        ignored=first.ignored and _repeated(first.ignored, len(first.offsets) - 1, len(fleets)),
     )
+
+
+def _repeated(periods: Periods, series: int, times: int) -> Periods:
+    """The same periods for each of so many copies of a fleet."""
+    shifts = np.arange(times)[:, None] * series
+    owners = np.where(periods.series < 0, -1, periods.series + shifts).ravel()
+    return Periods(owners, np.tile(periods.starts, times), np.tile(periods.ends, times))
 
 
 def _stacked_states(states: Sequence[States | None], series: int) -> States:

@@ -1,6 +1,7 @@
 """The one scoring operation, on plain arrays."""
 
-from rpe_fast.core.fleet import Fleet, Scores
+from rpe_fast.core.calendar import TimeAxis
+from rpe_fast.core.fleet import Fleet, Periods, Scores
 from rpe_fast.core.records import Records, States
 from rpe_fast.core.registry import STORED, VERSIONS, migrate, result_types, state_bytes
 from rpe_fast.core.run import advance, model_input
@@ -9,9 +10,11 @@ __all__ = [
     "STORED",
     "VERSIONS",
     "Fleet",
+    "Periods",
     "Records",
     "Scores",
     "States",
+    "TimeAxis",
     "advance",
     "migrate",
     "model_input",

@@ -5,7 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rpe_fast.core.calendar import TimeAxis
 from rpe_fast.kernels.arrays import Codes, Floats, Ints, Positions
+
+
+class Periods(NamedTuple):
+    """Stretches of time, each of one series or, where that is -1, of all. Both ends are inside."""
+
+    series: Ints
+    starts: Ints
+    ends: Ints
 
 
 class Fleet(NamedTuple):
@@ -20,6 +29,8 @@ class Fleet(NamedTuple):
     times: Ints | None = None  # None counts rows
     order: Positions | None = None  # None where the rows are already grouped
     step: int = 0  # in the units of `times`; 0 learns it
+    axis: TimeAxis = TimeAxis()
+    ignored: Periods | None = None  # whose rows are never flagged or learned from
 
 
 class Scores(NamedTuple):

@@ -9,13 +9,23 @@ from rpe_fast.core.records import Records, States
 from rpe_fast.core.stage import Stage
 from rpe_fast.core.stages.calibration import Calibration
 from rpe_fast.core.stages.clock import Clock
+from rpe_fast.core.stages.context import Baseline, Profiles
 from rpe_fast.core.stages.counter import Counter
 from rpe_fast.core.stages.flags import Flags
+from rpe_fast.core.stages.ignore import Ignore
 from rpe_fast.core.stages.model import Model
 from rpe_fast.options import Options
 
 INPUT_STAGES: tuple[type[Stage], ...] = (Clock, Counter)
-STAGES: tuple[type[Stage], ...] = (Calibration, Flags, *INPUT_STAGES, Model)
+STAGES: tuple[type[Stage], ...] = (
+    Calibration,
+    Flags,
+    *INPUT_STAGES,
+    Ignore,
+    Profiles,
+    Baseline,
+    Model,
+)
 """Outermost first: each prepares before those after it, and finishes after them."""
 STORED = tuple(stage for stage in reversed(STAGES) if stage.version)
 VERSIONS = {stage.name: stage.version for stage in STORED}

@@ -3,8 +3,9 @@
 import functools
 import threading
 
-from rpe_fast.kernels.memory.settings import ESTIMATORS, FIXED, RANK_RULES, Settings, Weights
+from rpe_fast.kernels.memory.settings import ESTIMATORS, FIXED, RANK_RULES, Calendar, Settings
 from rpe_fast.kernels.memory.workspace import Extras, Workspace, allocate
+from rpe_fast.kernels.tuning import Tuning
 from rpe_fast.options import Options
 
 _NEVER = 2**62
@@ -37,7 +38,13 @@ def settings_of(options: Options) -> Settings:
         tracks=1 + options.repair,
         side_history=options.repair * (options.window if guard else options.max_train),
         context=options.context,
-        weights=Weights(),
+        one_by_one=options.repair or options.context,
+        as_needed=options.refit == "as-needed",
+        score_after=_NEVER if options.score_after is None else options.score_after,
+        bands=options.bands,
+        threshold=options.threshold,
+        calendar=Calendar(),
+        tuning=Tuning(),
     )
 
 

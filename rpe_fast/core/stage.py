@@ -10,6 +10,7 @@ from rpe_fast.core.fleet import Fleet, Scores
 from rpe_fast.core.records import Records, States
 from rpe_fast.kernels.arrays import Ints, Skips, read_only
 from rpe_fast.kernels.compiler.lanes import LANES
+from rpe_fast.kernels.memory.context_records import ContextRecords
 from rpe_fast.options import Options
 from rpe_fast.support.threads import run_tasks
 
@@ -18,6 +19,16 @@ _LEAST_TASK_ROWS = 1 << 14
 _SLICE_ROWS = 1 << 18
 _NO_ORDER = read_only(np.empty(0), np.uint32)
 NO_SKIPS = np.empty(0, np.int32)
+NO_INTS = read_only(np.empty(0), np.int64)
+_NO_CONTEXT = ContextRecords(
+    old_baselines=read_only(np.empty(0), np.float64),
+    old_baseline_offsets=NO_INTS,
+    old_profiles=_NO_ORDER,
+    old_profile_offsets=NO_INTS,
+    baselines=np.empty(0),
+    profiles=np.empty(0, np.uint32),
+    profile_sizes=np.empty(0, np.int64),
+)
 
 
 class Run:
@@ -42,6 +53,7 @@ class Run:
         self.values = read_only(fleet.values, np.float64)  # as the model is to see them
         self.steps = self.offsets[1:] - self.offsets[:-1]  # of each series, absent ones included
         self.skips: dict[range, Skips] = {}  # of the tasks that have any
+        self.context = _NO_CONTEXT
         self._threads = threads
         self._tasks = _tasks(self.offsets, threads)
 

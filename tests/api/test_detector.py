@@ -50,7 +50,7 @@ def test_without_times_it_equals_residuals():
         pd.Timestamp,
         np.datetime64,
         datetime.isoformat,
-        lambda time: time.replace(tzinfo=ZoneInfo("UTC")).astimezone(ZoneInfo("Asia/Tokyo")),
+        lambda time: time.replace(tzinfo=ZoneInfo("Asia/Tokyo")),
         lambda time: (time - datetime(1970, 1, 1)).total_seconds(),
     ],
 )

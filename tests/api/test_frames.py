@@ -36,7 +36,9 @@ PANDAS_FRAMES = {
     "time index": PANDAS.set_index("timestamp").rename_axis(None),
     "two-level index": PANDAS.set_index(["series", "timestamp"]),
     "periods": PANDAS.assign(timestamp=PANDAS.timestamp.dt.to_period("h")),
-    "offset zone": PANDAS.assign(timestamp=PANDAS.timestamp.dt.tz_localize("+05:30")),
+    "offset zone": PANDAS.assign(
+        timestamp=PANDAS.timestamp.dt.tz_localize("UTC").dt.tz_convert("+05:30")
+    ),
     "nullable": PANDAS.convert_dtypes(),
     "arrow": PANDAS.convert_dtypes(dtype_backend="pyarrow"),
     "objects": PANDAS.astype(object),

@@ -28,7 +28,7 @@ def test_a_series_of_one_row_among_two_thousand_is_in_its_warm_up():
     ids = np.append(np.repeat(np.arange(2000), 105), 2000)
     result = rpe_fast.score(pl.DataFrame({"series": ids, "value": sine(len(ids))}))
     assert result.row(-1)[2:] == (None, None, None, False, "warmup")
-    assert result["residual"].count() == 2000 * 5
+    assert result["residual"].count() == 2000 * (105 - 21)
 
 
 def test_no_rows_give_an_empty_output_with_the_right_columns(command, tmp_path):
@@ -146,7 +146,8 @@ def test_no_id_is_one_series_and_no_time_is_row_order():
         (one_series().with_columns(label=remarks.sort()), {}),
         (one_series().with_columns(clock(600).reverse(), series=remarks), {"id": "", "time": ""}),
     ]:
-        np.testing.assert_array_equal(rpe_fast.score(frame, **names)["residual"], expected)
+        result = rpe_fast.score(frame, step="rows", **names)
+        np.testing.assert_array_equal(result["residual"], expected)
 
 
 @pytest.mark.parametrize(

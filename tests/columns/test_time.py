@@ -41,6 +41,11 @@ def test_absent_rows_do_not_shift_the_phase():
     assert counts(GAPPY)["absent"] == (~KEPT).sum()
 
 
+def without_calendar(frame):
+    """The results that the rows give whatever their times say of days and weeks."""
+    return rpe_fast.score(frame, context=False, warmup=100)
+
+
 def test_an_absent_row_is_a_missing_value():
     holes = SERIES.with_columns(pl.when(pl.Series(KEPT) | (pl.row_index() < 200)).then("value"))
     assert_same_results(
@@ -188,7 +193,7 @@ def test_a_series_that_changes_its_step_settles_again():
 def test_each_series_has_its_own_step():
     slow = GAPPY.with_columns(clock(1200, timedelta(days=1)).filter(KEPT), series=pl.lit("slow"))
     both = pl.concat([GAPPY.with_columns(series=pl.lit("fast")), slow])
-    assert_same_results(rpe_fast.score(both)[GAPPY.height :], rpe_fast.score(GAPPY))
+    assert_same_results(without_calendar(both)[GAPPY.height :], without_calendar(GAPPY))
 
 
 @pytest.mark.parametrize("step", ["1h", "60min", "3600", 3600, timedelta(hours=1)])
@@ -234,7 +239,7 @@ def test_a_repeated_timestamp_is_scored_but_moves_nothing():
 def test_a_file_delivered_twice_is_scored():
     result = rpe_fast.score(pl.concat([fleet(), fleet()]))
     assert result["residual"][:990].equals(result["residual"][990:])
-    assert result["residual"].count() == 2 * (990 - 3 * 50)
+    assert result["residual"].count() == 2 * (990 - 3 * 21)
     assert result["residual"].abs().median() < 0.03
 
 
@@ -252,7 +257,7 @@ def test_mixed_series_with_no_column_to_part_them_are_refused():
     frame = fleet("abcdefgh").drop("series")
     with pytest.raises(InputError, match=r"--id.*--step rows"):
         rpe_fast.score(frame)
-    assert rpe_fast.score(frame, step="rows")["residual"].count() == frame.height - 100
+    assert rpe_fast.score(frame, step="rows")["residual"].count() == frame.height - 21
 
 
 def test_one_series_stuck_at_one_time_does_not_stop_the_fleet():
@@ -296,18 +301,19 @@ def test_every_kind_of_time_gives_the_same_results(kind):
     result = rpe_fast.score(frame)
     assert result.select(frame.columns).equals(frame)
     assert result.row(400)[2:] == (None, None, None, False, "no_time")
-    assert_same_results(result.filter(STAMP.is_not_null()), rpe_fast.score(daily.drop_nulls()))
+    score = without_calendar if kind in ("count", "fractions") else rpe_fast.score
+    assert_same_results(score(frame).filter(STAMP.is_not_null()), score(daily.drop_nulls()))
 
 
 def test_a_spreadsheets_serial_days_give_the_same_results():
     serial = GAPPY.with_columns((STAMP.dt.epoch("s") / 86_400 + 25_569).round(5))
-    assert_same_results(rpe_fast.score(serial), rpe_fast.score(GAPPY))
+    assert_same_results(without_calendar(serial), without_calendar(GAPPY))
 
 
 def test_steps_finer_than_a_microsecond_stay_apart():
     nanoseconds = pl.Series(1_700_000_000 * 10**9 + 20 * np.flatnonzero(KEPT))
     frame = GAPPY.with_columns(timestamp=nanoseconds.cast(pl.Datetime("ns")))
-    assert_same_results(rpe_fast.score(frame), rpe_fast.score(GAPPY))
+    assert_same_results(without_calendar(frame), without_calendar(GAPPY))
 
 
 @pytest.mark.parametrize("placeholder", [datetime(1, 1, 1), datetime(1970, 1, 1), datetime.max])

@@ -49,7 +49,9 @@ TWINS = {
 @pytest.mark.parametrize("kind", TWINS)
 def test_agrees_with_its_numpy_twin(kind, seed):
     values = TWINS[kind](np.random.default_rng(seed))
-    result = scored(values).select("residual", "score").to_numpy().T
+    result = (
+        scored(values, context=False, retrain_every=100).select("residual", "score").to_numpy().T
+    )
     assert_allclose(result, fleet_reference.score(values), atol=1e-6)
 
 
@@ -118,7 +120,7 @@ def test_units_change_no_flag(factor, offset):
 def test_an_absurd_value_leaves_no_mark(row):
     values = bumped(sine(), {500: 0.5})
     before, after = scored(values), scored(bumped(values, {row: 1e300}))
-    assert np.flatnonzero(after["is_anomaly"]).tolist() == ([row, 500] if row >= 100 else [500])
+    assert np.flatnonzero(after["is_anomaly"]).tolist() == ([row, 500] if row > 20 else [500])
     assert after["score"][100:].is_finite().all()
     soon = max(row + 1, 100)
     assert_allclose(after["residual"][soon:], before["residual"][soon:], atol=0.06)
@@ -132,10 +134,9 @@ def test_a_long_run_of_absurd_values_is_forgotten():
 @pytest.mark.parametrize("start", [250, 5000])
 @pytest.mark.parametrize("size", [0.5, 5, 1e6])
 def test_a_lasting_step_is_flagged_and_then_learned(size, start):
-    values = bumped(sine(start + 600), {start + 200: 0.5})
+    values = bumped(sine(start + 600), {start + 300: 0.5})
     values[start:] += size
-    *at_step, later = flagged(values)
-    assert at_step[0] == start and at_step[-1] < start + 30 and later == start + 200
+    assert flagged(values, adapt_after=50) == [*range(start, start + 50), start + 300]
 
 
 def test_a_frozen_model_flags_a_step_until_it_ends():

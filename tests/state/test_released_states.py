@@ -42,7 +42,13 @@ def test_it_retries_and_carries_on(tmp_path, number):
     for span in (SAVED[-1], (SAVED[-1][1], 600)):
         output, _ = scored(between(rows(), *span), tmp_path, state=state, **options)
         assert output["is_anomaly"].any()
-        assert_frame_equal(output, between(whole, *span), rel_tol=1e-6, abs_tol=1e-8)
+        if number == FORMAT:
+            assert_frame_equal(output, between(whole, *span), rel_tol=1e-6, abs_tol=1e-8)
+            continue
+        # The seasons and what is routine are learned from here on, but nothing warms up again.
+        resumed = pl.col("series") != "host-2"
+        want = between(whole, *span).filter(resumed).select("is_anomaly", "status")
+        assert_frame_equal(output.filter(resumed).select(want.columns), want)
 
 
 if __name__ == "__main__":

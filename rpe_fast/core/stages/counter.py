@@ -72,3 +72,8 @@ class Counter(Stage):
             total = np.nan_to_num(before + expected * elapsed)
         np.copyto(expected, np.where(rated, total, self._totals[rows]), where=~np.isnan(expected))
         self.run.scores.score[rows][~rated] = 0.0
+        if self.run.options.bands:
+            for name, open_end in (("lower", -np.inf), ("upper", np.inf)):
+                limit = self.run.scores.columns[name][rows]
+                with np.errstate(over="ignore"):
+                    limit[:] = np.where(rated, before + limit * elapsed, open_end)

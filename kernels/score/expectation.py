@@ -1,0 +1,150 @@
+"""Which value a row is expected to have.
+
+That is RPE's estimate. The season plus a short running level stands in for it before the first fit,
+and while RPE has lost touch with the series. During an incident both follow the values, so the
+baseline says what would have been normal.
+"""
+
+from rpe_fast.kernels.compiler.jit import inline
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, minimum, where
+from rpe_fast.kernels.memory.context import (
+    ALLOWED,
+    BASELINE,
+    CEILING,
+    CEILING_HOLDS,
+    DAY_ROWS,
+    ESTIMATE,
+    ESTIMATE_DOUBT,
+    ESTIMATE_SPREAD,
+    EXPECTED,
+    FLOOR,
+    FLOOR_HOLDS,
+    GAP,
+    INCIDENT_ROWS,
+    LAST_EVIDENCE,
+    LEAST,
+    MODEL_LOSS,
+    REMOVES_SEASON,
+    SEASON,
+    SEASON_ADVANTAGE,
+    SHAPE,
+    SHORT_LEVEL,
+    SHORT_LOSS,
+    SHORT_SPREAD,
+    SHORT_WEIGHT,
+    SPIKE_MUTED,
+    SPREAD,
+    Context,
+)
+from rpe_fast.kernels.memory.running import follow, keep, one_where, within
+from rpe_fast.kernels.tuning import (
+    FLAG_SCORE,
+    LOSS_CLIP,
+    LOSS_ROWS,
+    SHORT_LEVEL_ROWS,
+    SHORT_SPREAD_ROWS,
+    SPREAD_CLIP,
+    TO_SIGMA,
+    Tuning,
+)
+
+
+@inline
+def is_in_touch(tuning: Tuning, context: Context) -> Mask:
+    """The lanes where RPE has of late done about as well as the short level, or better."""
+    return context.memory[MODEL_LOSS] <= tuning.fallback_ratio * context.memory[SHORT_LOSS]
+
+
+@inline
+def choose_expected(
+    tuning: Tuning,
+    context: Context,
+    value: Vec,
+    estimate: Vec,
+    spread: Vec,
+    stderr_ratio: Vec,
+    fitted: Mask,
+    insists: Mask,
+    longest_repair: int,
+) -> None:
+    """Put the expected value in the row. RPE has an `estimate` where it is `fitted`.
+
+    Where it `insists`, RPE is keeping an anomaly out of its window and knows better than the rest.
+    """
+    memory = context.memory
+    row = context.row
+    by_model = insists | (fitted & is_in_touch(tuning, context))
+    stderr_ratio = where(by_model, stderr_ratio, 1.0 + memory[GAP] * (1.0 / SHORT_LEVEL_ROWS))
+    spread = where(by_model, spread, memory[SHORT_SPREAD]) * row[SHAPE] * stderr_ratio
+    row[ESTIMATE] = where(by_model, estimate, memory[SHORT_LEVEL] + row[SEASON])
+    row[ESTIMATE_DOUBT] = stderr_ratio
+    row[ESTIMATE_SPREAD] = maximum(spread, row[LEAST])
+    lasts = (memory[LAST_EVIDENCE] > FLAG_SCORE) & (memory[INCIDENT_ROWS] > longest_repair)
+    row[SPIKE_MUTED] = one_where(lasts & ~insists)
+    by_baseline = (memory[LAST_EVIDENCE] > tuning.baseline_from) & ~insists
+    expected = where(by_baseline, row[BASELINE], row[ESTIMATE])
+
+    # A series that has never been negative, or that keeps meeting a limit, is expected to stay so.
+    lowest = where(memory[FLOOR] >= 0.0, 0.0, -1e308)
+    lowest = minimum(value, where(memory[FLOOR_HOLDS] > 0.0, memory[FLOOR], lowest))
+    highest = maximum(value, where(memory[CEILING_HOLDS] > 0.0, memory[CEILING], 1e308))
+    row[EXPECTED] = maximum(minimum(expected, highest), lowest)
+
+
+@inline
+def learn_expectation(
+    tuning: Tuning,
+    context: Context,
+    value: Vec,
+    estimate: Vec,
+    fitted: Mask,
+    known: Mask,
+    learning: Mask,
+    fresh: Vec,
+) -> None:
+    """Move the short level, compare it with RPE's `estimate`, and note the values' limits."""
+    memory = context.memory
+    row = context.row
+    keep(memory, FLOOR_HOLDS, known & (value <= memory[FLOOR]), one_where(value == memory[FLOOR]))
+    keep(
+        memory,
+        CEILING_HOLDS,
+        known & (value >= memory[CEILING]),
+        one_where(value == memory[CEILING]),
+    )
+    keep(memory, FLOOR, known, minimum(value, memory[FLOOR]))
+    keep(memory, CEILING, known, maximum(value, memory[CEILING]))
+
+    error = value - row[SEASON] - memory[SHORT_LEVEL]
+    spread = maximum(memory[SHORT_SPREAD] * row[SHAPE], row[LEAST])
+    reach = SPREAD_CLIP * maximum(spread, row[ALLOWED] - row[SPREAD])
+    pull = where(
+        memory[GAP] > SHORT_LEVEL_ROWS, error, within(error, reach) * (1.0 / SHORT_LEVEL_ROWS)
+    )
+    keep(memory, SHORT_LEVEL, learning, memory[SHORT_LEVEL] + pull)
+    seen = minimum(abs(error), SPREAD_CLIP * spread) * TO_SIGMA / row[SHAPE]
+    follow(
+        memory,
+        SHORT_SPREAD,
+        seen + 1e-300,
+        where(learning, maximum(fresh, 1.0 / SHORT_SPREAD_ROWS), 0.0),
+    )
+
+    per_spread = 1.0 / spread
+    short_loss = minimum(abs(error) * per_spread, LOSS_CLIP) + 1e-30
+    model_loss = minimum(abs(value - estimate) * per_spread, LOSS_CLIP)
+    rate = where(learning & fitted, 1.0 / LOSS_ROWS, 0.0)
+    follow(memory, SHORT_LOSS, short_loss, rate)
+    follow(memory, MODEL_LOSS, model_loss, rate)
+    # Taking the season out of RPE's input adds the profiles' noise, so it has to pay.
+    advantage = model_loss * model_loss - tuning.removal_ratio * short_loss * short_loss
+    rate = where(learning & fitted, 1.0 / maximum(memory[DAY_ROWS], 100.0), 0.0)
+    follow(memory, SEASON_ADVANTAGE, advantage, rate)
+    starts = (
+        known
+        & (memory[SEASON_ADVANTAGE] > tuning.removal_margin)
+        & (memory[SHORT_WEIGHT] > 0.5)
+        & (memory[REMOVES_SEASON] == 0.0)
+    )
+    keep(memory, REMOVES_SEASON, starts, 1.0)
+    keep(memory, MODEL_LOSS, starts | (known & (row[SPIKE_MUTED] > 0.0)), LOSS_CLIP)

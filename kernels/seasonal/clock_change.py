@@ -1,0 +1,43 @@
+"""Follow a change to or from summer time that the timestamps do not show.
+
+Each row far from the baseline votes on whether the day's profile, an hour earlier or later, would
+have explained it. Enough votes move all the slots by that hour.
+"""
+
+from rpe_fast.kernels.compiler.jit import stage
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, where
+from rpe_fast.kernels.memory.context import (
+    DAY_ROWS,
+    EARLIER_VOTES,
+    LATER_VOTES,
+    ORIGIN,
+    SHORT,
+    SHORT_FREQUENCY,
+    SHORT_SLOTS,
+    STORED,
+    Context,
+)
+from rpe_fast.kernels.memory.running import keep
+from rpe_fast.kernels.seasonal.profiles import slot_at
+from rpe_fast.kernels.seasonal.tables import read, visit_to
+from rpe_fast.kernels.tuning import Tuning
+
+
+@stage
+def vote_on_clock(
+    tuning: Tuning, context: Context, hour: float, position: Vec, departure: Vec, lanes: Mask
+) -> None:
+    """Count the votes of the rows in `lanes`, in hours, and move the slots where they suffice."""
+    memory = context.memory
+    hours = 24.0 / memory[DAY_ROWS]
+    for entry in (EARLIER_VOTES, LATER_VOTES):
+        shift = hour if entry == EARLIER_VOTES else -hour
+        slot = slot_at(
+            position + shift - memory[ORIGIN], memory[SHORT_FREQUENCY], memory[SHORT_SLOTS]
+        )
+        change = read(context, SHORT, slot) - visit_to(context, SHORT)[STORED]
+        explains = abs(departure - change) < 0.5 * abs(departure)
+        votes = maximum(memory[entry] + where(explains, hours, -hours), 0.0)
+        elected = lanes & (votes >= tuning.shift_hours)
+        keep(memory, ORIGIN, elected, memory[ORIGIN] - shift)
+        keep(memory, entry, lanes, where(elected, 0.0, votes))

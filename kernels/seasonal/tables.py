@@ -1,0 +1,95 @@
+"""Visits to the slots of the seasonal tables, where each lane has a slot of its own.
+
+A slot is read when a series enters it and written when the series leaves, so that a row is never
+predicted from the rows beside it. Entries keep 21 significant bits, which halves a stored state.
+"""
+
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import (
+    LANES,
+    Mask,
+    Vec,
+    Vectors,
+    as_index,
+    bits_of,
+    from_bits,
+    gather,
+    get,
+    maximum,
+    present,
+    put,
+    view,
+    where,
+)
+from rpe_fast.kernels.memory.context import (
+    FIRST_VISIT,
+    ROWS,
+    SLOT,
+    TABLE_STARTS,
+    TABLES_SIZE,
+    TOTAL,
+    USED,
+    VISIT_FIELDS,
+    Context,
+)
+from rpe_fast.kernels.memory.running import keep
+
+NAN = float("nan")
+
+
+@inline
+def visit_to(context: Context, table: int) -> Vectors:
+    """The fields of the visit that is under way in a table."""
+    visit: Vectors = view(context.memory, 0, FIRST_VISIT + table * VISIT_FIELDS)
+    return visit
+
+
+@inline
+def rounded(value: Vec) -> Vec:
+    """The nearest number whose lower 32 bits are zero."""
+    nearest: Vec = from_bits((bits_of(value) + (1 << 31)) & -(1 << 32))
+    return nearest
+
+
+@inline
+def read(context: Context, table: int, entry: Vec) -> Vec:
+    """Each lane's own entry of a table."""
+    found: Vec = gather(context.tables, as_index(entry + TABLE_STARTS[table]))
+    return found
+
+
+@stage
+def write(context: Context, table: int, entry: Vec, value: Vec, lanes: Mask) -> None:
+    """Set each lane's own entry of a table, in some lanes."""
+    visit = visit_to(context, table)
+    keep(visit, USED, lanes, maximum(visit[USED], entry + 1.0))
+    pair = context.scratch
+    pair[0] = where(lanes, entry + TABLE_STARTS[table], TABLES_SIZE)
+    pair[1] = where(present(value), rounded(value), NAN)
+    for lane in range(LANES):
+        put(context.tables, int(get(pair, 0, lane)), lane, get(pair, 1, lane))
+
+
+@inline
+def begin_visit(visit: Vectors, slot: Vec, lanes: Mask) -> None:
+    """Enter a slot in some lanes."""
+    keep(visit, SLOT, lanes, slot)
+    keep(visit, TOTAL, lanes, 0.0)
+    keep(visit, ROWS, lanes, 0.0)
+
+
+@inline
+def add_to_visit(visit: Vectors, value: Vec, lanes: Mask) -> None:
+    """Count a row towards the mean of a visit."""
+    keep(visit, TOTAL, lanes, visit[TOTAL] + value)
+    keep(visit, ROWS, lanes, visit[ROWS] + 1.0)
+
+
+@stage
+def clear_table(context: Context, table: int, lane: int) -> None:
+    """Make a lane's table unknown again, at a cost that follows how much of it was used."""
+    visit = visit_to(context, table)
+    for entry in range(int(get(visit, USED, lane))):
+        put(context.tables, TABLE_STARTS[table] + entry, lane, NAN)
+    for field in range(VISIT_FIELDS):
+        put(visit, field, lane, 0.0)
