@@ -96,10 +96,11 @@ def spike_bar(tuning: Tuning, context: Context, up: Mask) -> Vec:
     row = context.row
     tail = fma(tuning.tail_weight, context.memory[TAIL_RATE], 1.0)
     youth = 1.0 + tuning.young_rows / maximum(context.memory[COUNT], 1.0)
-    bar: Vec = tuning.spike_bar * row[ESTIMATE_SPREAD] * tail * youth
+    bar = tuning.spike_bar * row[ESTIMATE_SPREAD] * tail * youth
     routine = tuning.spike_routine * routine_of(context, SPIKE, up) * row[SHAPE]
-    bar = maximum(maximum(bar, routine), tuning.slot_spike * (row[ALLOWED] - 2.0 * row[SPREAD]))
-    return bar
+    slot = tuning.slot_spike * (row[ALLOWED] - 2.0 * row[SPREAD])
+    highest: Vec = maximum(maximum(bar, routine), slot)
+    return highest
 
 
 @stage

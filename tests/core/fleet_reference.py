@@ -44,56 +44,6 @@ def predict(precision, window, repaired, bar):
     return filled[-1], doubt
 
 
-def score(self, value, error, deviation, doubt, run):
-    mean = self.mean
-
-    def rate(rows):
-        return 1 / min(self.rows, rows)
-
-    def standardise(name, distance, rows):
-        scale = max(self.rms[name], least)
-        square = min(abs(distance), 100 * scale) ** 2
-        self.rms[name] = np.sqrt(self.rms[name] ** 2 * (1 - rate(rows)) + square * rate(rows))
-        return abs(distance) / scale, scale
-
-    if value != self.last:
-        self.quantum = min(abs(value - self.last), self.quantum or abs(self.last) / 4 or 1)
-    least = self.quantum * min((mean["surprise"] + rate(3000)) / 0.01, 1)
-    least = max(least, 1e-11 * abs(value), 1e-300)
-    sigmas = error / max(deviation, least)
-    lightness = 1 / (1 + (mean["shoulder"] / 0.013) ** 2)
-    sharp = 1.1 * under(sigmas * lightness, 6.4) / (1 + (mean["far"] / 0.032) ** 4)
-    rare = 0.38 * standardise("residual", error, 700)[0]
-
-    self.short = value if doubt > 10 else self.short
-    short, short_scale = standardise("short", value - self.short, 20_000)
-    long, scale = standardise("long", value - self.long, 20_000)
-    beyond = max(value - self.high, self.low - value, 0)
-    novelty = 0.8 * beyond / (scale + beyond)
-    ceiling = 4.7 + 2 * max(sigmas - 3.3, 0)
-    ceiling += 10 * max(long - 2, 0) * max(mean["unrest"] - 1.2, 0)
-    circumstance = novelty + 2.7 * mean["recent"] + 8 * mean["lasting"]
-    circumstance = under(circumstance * (1 - 0.9 * lightness), ceiling)
-
-    evidence = min(max(0.2 * short, 0.13 * long), 2.4)
-    for name, sample, weight in [
-        ("surprise", error > self.quantum / 2 > 0, rate(700)),
-        ("shoulder", np.clip(sigmas - 2.5, 0, 1) * 3 / max(sigmas, 3), rate(3000)),
-        ("far", np.clip(sigmas - 4, 0, 1) / (1 + run), min(rate(3000), 1 / 300)),
-        ("recent", evidence + novelty, 1 / 5),
-        ("lasting", evidence, 1 / 450),
-        ("unrest", min(short, 3), 1 / 20),
-    ]:
-        mean[name] += (sample - mean[name]) * weight
-    reached = self.long + np.clip(value - self.long, -100 * scale, 100 * scale)
-    self.high = max(self.high + (self.long - self.high) / 3000, reached)
-    self.low = min(self.low + (self.long - self.low) / 3000, reached)
-    self.short += np.clip(value - self.short, -2.5 * short_scale, 2.5 * short_scale) / 4
-    self.long += np.clip(value - self.long, -scale, scale) * rate(3000)
-    self.last, self.rows = value, self.rows + 1
-    return (sharp**4 + (rare**2 + circumstance**2) ** 2) ** 0.25
-
-
 def score(values):
     """The residuals and the scores, NaN in the warm-up."""
     seen, repaired = np.array(values, float), np.zeros(len(values), bool)
