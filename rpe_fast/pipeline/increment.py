@@ -18,8 +18,8 @@ from rpe_fast.batch.summary import Tally
 from rpe_fast.columns import frame_of
 from rpe_fast.columns.bounds import TimeScale
 from rpe_fast.kernels.rows.grouping import NO_TIME
+from rpe_fast.pipeline import format1_retry
 from rpe_fast.pipeline.digest import Digest
-from rpe_fast.pipeline.old_fingerprint import old_fingerprint
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.relation import Relation, relate
 from rpe_fast.pipeline.resuming import check_zone
@@ -155,7 +155,9 @@ class Increment:
 
 def _relation(plan: Plan, saved: "SavedState", digest: Digest, fingerprint: str) -> Relation:
     header, timeline = saved.header, digest.timeline
-    if header.increment == (old_fingerprint(plan) if saved.format == 1 else fingerprint):
+    if saved.format == 1 and format1_retry.is_retry(plan, saved, digest):
+        return Relation.RETRY
+    if header.increment == fingerprint:
         return Relation.RETRY
     if fingerprint in header.earlier:
         return Relation.SEEN

@@ -51,6 +51,18 @@ def test_it_retries_and_carries_on(tmp_path, number):
         assert_frame_equal(output.filter(resumed).select(want.columns), want)
 
 
+def test_format_1_is_retried_under_another_version_of_polars(tmp_path, monkeypatch):
+    state = Path(shutil.copy(FOLDER / "format-1.parquet", tmp_path))
+    want, _ = scored(between(rows(), *SAVED[-1]), tmp_path, state=state)
+    real = pl.Series.hash
+    monkeypatch.setattr(pl.Series, "hash", lambda self, seed=0: real(self, seed + 7))
+    for start, is_retry in ((350, True), (400, False)):
+        (tmp_path / "out.parquet").unlink()
+        output, summary = scored(between(rows(), start, 420), tmp_path, state=state)
+        assert summary.state["retry"] == output.equals(want) == is_retry
+        assert not summary.state["saved"]
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         for span in SAVED:
