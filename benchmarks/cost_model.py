@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 
 import rpe_fast
 from benchmarks.paper.markdown import print_header, print_row
+from rpe_fast.core.settings import settings_of
 from rpe_fast.demo.synthetic import paper_signal
 from rpe_fast.kernels.compiler.lanes import LANES
-from rpe_fast.kernels.memory.partial import LEAST_WINDOW
+from rpe_fast.kernels.memory.partial import allocate_partial
 
 WINDOWS = (10, 16, 30, 64, 128, 256, 512)
 RANKS = (1, 2, 4, 8, 10, 16, 32)
@@ -63,6 +64,11 @@ def measure(window: int, rank: int) -> dict[str, float]:
         "fit_ns": cost_of_a_step(window, rank, retrain_every=1) - scoring,
         "l1_scoring_ns": cost_of_a_step(window, rank, freeze_after=0, projection="l1"),
     }
+
+
+def fits_partly(window: int, rank: int) -> bool:
+    options = rpe_fast.Options.from_preset("paper", window=window, rank=rank)
+    return allocate_partial(settings_of(options)).most_rows > 0
 
 
 def fit_model(table: pl.DataFrame, column: str, terms: list[str]) -> NDArray[np.float64]:
@@ -111,13 +117,12 @@ def main(folder: Path) -> None:
     table = pl.DataFrame(rows)
     print_header("cost", "model", "median error", "worst error")
     scoring = fit_model(table, "scoring_ns", ["", "·M1·r", "·M1"])
-    partial = (pl.col("window") >= LEAST_WINDOW) & (pl.col("rank") <= SIGNAL_RANK)
+    partial = pl.Series([fits_partly(*case) for case in table["window", "rank"].iter_rows()])
     fitting = np.full(len(table), np.nan)
-    for rows, name, terms in (
-        (pl.col("window") < LEAST_WINDOW, "full", ["", "·M1·r", "·M1²", "·M1²·r", "·M1³"]),
-        (partial, "partial", ["·M1·r", "·M1²"]),
+    for chosen, name, terms in (
+        (~partial, "full", ["", "·M1·r", "·M1²", "·M1²·r", "·M1³"]),
+        (partial & (table["rank"] <= SIGNAL_RANK), "partial", ["·M1²"]),
     ):
-        chosen = table.select(rows).to_series()
         costs = table.filter(chosen).rename({"fit_ns": f"{name} fit_ns"})
         fitting[chosen.to_numpy()] = fit_model(costs, f"{name} fit_ns", terms)
     table = table.with_columns(scoring_ns_model=scoring, fit_ns_model=fitting)

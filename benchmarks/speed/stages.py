@@ -6,6 +6,7 @@ Run with POLARS_MAX_THREADS=1, so that reading and writing count their whole cos
 
 import functools
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
@@ -64,10 +65,13 @@ def run_stages(
 
 
 def nanoseconds(
-    works: dict[str, Callable[[], Any]], points: int, turns: int = 15
+    works: dict[str, Callable[[], Any]], points: int, turns: int = 5
 ) -> dict[str, float]:
-    """The best time of each for a point. They take turns, so that any drift treats them alike."""
-    times = [[timeit.timeit(work, number=1) for work in works.values()] for _ in range(turns)]
+    """The best CPU time of each for a point. They take turns, so that any drift treats them alike."""
+    times = [
+        [timeit.timeit(work, timer=time.process_time, number=1) for work in works.values()]
+        for _ in range(turns)
+    ]
     return dict(zip(works, np.min(times, axis=0) / points * 1e9, strict=True))
 
 

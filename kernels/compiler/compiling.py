@@ -7,6 +7,7 @@ result of a stage, so that stages compile once each, in any order and in any pro
 
 import functools
 import typing
+import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -42,6 +43,11 @@ class Job(NamedTuple):
     kinds: tuple[Any, ...]
     target: Target
     symbol: str
+
+    @property
+    def linked_as(self) -> str:
+        """Code for two targets may meet in one process, and they pass vectors differently."""
+        return f"{self.symbol}.{zlib.crc32(repr(self.target).encode()):08x}"
 
 
 class Unit(NamedTuple):
@@ -82,6 +88,7 @@ class Code(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def emit(self, exported: dict[str, str], target: Target) -> bytes:
         """The object file, in which the `exported` symbols have the given new names."""
+        exported = exported | {job.symbol: job.linked_as for job in self.callees(target)}
         modules: list[str] = []
         for part in self._parts():
             own = isinstance(part, Code)
@@ -116,7 +123,7 @@ def warm_up() -> None:
 
 @functools.cache
 def _symbol(function: Function, kinds: Any) -> str:
-    """A stage's name in machine code. It differs wherever the stage's LLVM code could."""
+    """A stage's name in LLVM code. It differs wherever the stage's LLVM code could."""
     return entry_name(function, kinds, Target("any"))
 
 
@@ -141,7 +148,7 @@ def compile_stage(job: Job) -> Unit:
     annotated = _type_of(job.function.__annotations__["return"])
     if found != annotated:
         raise TypeError(f"{name} returns {found}, but is annotated with {annotated}")
-    code = result.library.emit({result.fndesc.mangled_name: job.symbol}, job.target)
+    code = result.library.emit({result.fndesc.mangled_name: job.linked_as}, job.target)
     return Unit(code, result.library.callees(job.target))
 
 

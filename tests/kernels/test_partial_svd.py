@@ -72,7 +72,7 @@ def test_the_basis_spans_the_top_eigenvectors(seed, size, rank):
     check(seed, size, min(rank, size))
 
 
-@pytest.mark.parametrize("size", [127, 128, 257, 512])
+@pytest.mark.parametrize("size", [127, 256, 257, 512])
 def test_the_largest_windows(size):
     check(0, size, 12)
 
@@ -105,7 +105,7 @@ def wide_fleet():
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("fleet", {}), ("paper", {}), ("paper", {"rank": 10}), ("paper", {"rank_rule": "frobenius"})],
+    [("fleet", {}), ("paper", {}), ("paper", {"rank": 9}), ("paper", {"rank_rule": "frobenius"})],
 )
 def test_the_partial_solver_agrees_with_the_full_one_whatever_rides_beside(
     preset, changes, monkeypatch
