@@ -64,7 +64,7 @@ def read_labels(path):
 
 def read_footer(path):
     data = path.read_bytes()
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError, EOFError):
         footer = parse_footer(data[-8 - int.from_bytes(data[-8:-4], "little") : -8])
         has_sound_pages(io.BytesIO(data), footer)
 

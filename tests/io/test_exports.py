@@ -178,6 +178,14 @@ def test_a_page_with_a_negative_count_is_refused_before_polars_aborts(rows, refu
     assert "cannot read" in refused(write(path, data))
 
 
+def test_a_page_that_claims_two_gigabytes_is_refused_without_reading_it(refused, tmp_path):
+    path = tmp_path / "in.parquet"
+    pq.write_table(pa.table({"value": [1.0]}), path, compression="none")
+    sizes = b"\x15\x10\x15\x10"  # Of the first page, unpacked and as stored.
+    data = path.read_bytes().replace(sizes, b"\x15\x10\x15\xfe\xff\xff\xff\x0f", 1)
+    assert "larger than the file" in refused(write(path, data))
+
+
 @pytest.mark.parametrize("depth", [200, 2000])
 def test_a_deeply_nested_struct_is_refused(depth, refused, tmp_path):
     column = pa.array([1])

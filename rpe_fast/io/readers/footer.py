@@ -80,20 +80,26 @@ def _depth(elements: list[dict[int, Any]]) -> int:
 
 
 def has_sound_pages(stream: BinaryIO, footer: Footer) -> bool:
-    """Whether a file's pages match their counts, their sizes and any checksums."""
+    """Whether a file's pages match their counts, their sizes and any checksums.
+
+    Raises EOFError for a page that is larger than the file, for which PyArrow would set room aside.
+    """
+    end = stream.seek(0, 2)
     try:
-        return all(_is_sound(stream, chunk) for chunk in footer.chunks)
+        return all(_is_sound(stream, chunk, end) for chunk in footer.chunks)
     except (*_MALFORMED, ValueError, OverflowError, OSError):
         return False
 
 
-def _is_sound(stream: BinaryIO, chunk: Chunk) -> bool:
+def _is_sound(stream: BinaryIO, chunk: Chunk, end: int) -> bool:
     at = chunk.start
     left = chunk.values
     while left > 0 and at < chunk.start + chunk.size:
         header, at = _page_header(stream, at)
         unpacked, size = header[2], header[3]
         count = (header.get(5) or header.get(7) or header.get(8) or {1: 0})[1]
+        if size > end:
+            raise EOFError("a page is larger than the file")
         if min(count, unpacked, size) < 0 or size > chunk.size or unpacked > chunk.unpacked:
             return False
         if header[1] != _DICTIONARY_PAGE:

@@ -53,7 +53,10 @@ def _readable(
         raise too_deep(f"a column of {name}")
     if not rewrite:
         with path.open("rb", buffering=0) as stream:
-            rewrite = not has_sound_pages(stream, footer)
+            try:
+                rewrite = not has_sound_pages(stream, footer)
+            except EOFError as error:
+                raise unreadable(name, error) from None
     # Some writers leave the total unset, and Polars would believe them.
     if not (rewrite or footer.has_split_bytes or footer.total != footer.rows):
         try:
