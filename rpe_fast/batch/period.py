@@ -80,7 +80,7 @@ def default_history(options: Options, scale: TimeScale, step: int) -> int:
     """
     rows = options.warmup + 2 * options.max_train
     span = scale.seconds(2 * _DAY) if scale.is_date else 0
-    for season in str(options.as_dict().get("season", "off")).split(","):
+    for season in options.season.split(","):
         if season == "auto" and scale.is_date:
             span = scale.seconds(_CYCLES * 7 * _DAY)
         elif season == "auto":
