@@ -17,6 +17,7 @@ from rpe_fast.state.keys import key_type
 if TYPE_CHECKING:
     from rpe_fast.state.file import SavedState
 
+_UTC = (None, "", "UTC", "Etc/UTC")
 _WHOLE = r"^(-?\d+)\.0$"
 # Less than half of the least difference between two time zones.
 _SLACK_SECONDS = 14 * 60
@@ -120,9 +121,19 @@ def check_columns(saved: "SavedState", columns: Columns, schema: pl.Schema) -> N
 def check_zone(saved: "SavedState", scale: TimeScale, extent: Extent) -> None:
     """Refuse times that have gained or lost a zone, unless they plainly carry on.
 
-    Times with no zone count as UTC. If they were local, the two kinds lie hours apart.
+    Times with no zone count as UTC. If they were local, the two kinds lie hours apart. Seasons
+    follow the time column's clock, so that must not change either.
     """
     before, now = saved.header.zone, scale.zone
+    options = saved.header.options
+    clocks = ["UTC" if zone in _UTC else zone for zone in (before, now)]
+    has_seasons = options.season != "off" and saved.header.extent is not None
+    if has_seasons and options.timezone is None and clocks[0] != clocks[1]:
+        raise InputError(
+            f"the state {saved.path} learned its seasons in the time zone {clocks[0]}, but the "
+            f"input's times are in {clocks[1]}: write them as before, or start a new state with "
+            "--timezone, which then holds whatever the column's zone"
+        )
     if before is None or now is None or bool(before) == bool(now) or extent.after is None:
         return
     gap = extent.start - extent.after

@@ -220,6 +220,19 @@ def test_times_that_gain_a_zone_carry_on_only_if_they_are_the_same_instants(nigh
     assert_same(night(same, "10", kind=kind).output[:, 2:], clean(10)[:, 2:])
 
 
+@pytest.mark.parametrize("flags", [(), ("--timezone", "Asia/Tokyo")])
+def test_the_same_instants_in_another_zone_never_shift_the_seasons(job, flags):
+    instants = FLEET.with_columns(STAMP.dt.replace_time_zone("UTC"))
+    job(instants[:960], "9", *flags)
+    result = job(
+        instants[960:].with_columns(STAMP.dt.convert_time_zone("Asia/Tokyo")), "10", *flags
+    )
+    if flags:
+        assert_same(result.output[:, 2:], rpe_fast.score(instants, timezone=flags[1])[960:, 2:])
+    else:
+        assert result.status == 2 and "learned its seasons in the time zone UTC" in result.errors
+
+
 @pytest.mark.parametrize("kind", ["parquet", "csv"])
 @pytest.mark.parametrize("types", [(pl.Int64, pl.Float64), (pl.Float64, pl.Int64)])
 def test_whole_number_ids_may_come_as_floats(job, kind, types):
