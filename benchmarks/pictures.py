@@ -77,7 +77,7 @@ def draw_report(browser: Browser) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         if run(["demo"]):
             raise SystemExit("the demo failed")
-        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 908})
+        page = browser.new_page(offline=True, viewport={"width": 1400, "height": 1010})
         page.goto(Path("rpe-fast-demo/report.html").resolve().as_uri())
         page.locator("#chart .point").first.wait_for()
         _save(page, "report.png")

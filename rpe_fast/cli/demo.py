@@ -51,8 +51,8 @@ def command(output: str, series: int, length: int, seed: int) -> None:
     )
     del fleet
 
-    click.echo("\n" + plain(f"$ rpe-fast score {metrics} -o {scored}"))
-    click.echo(score_file(metrics, scored))
+    click.echo("\n" + plain(f"$ rpe-fast score {metrics} -o {scored} --bands"))
+    click.echo(score_file(metrics, scored, bands=True))
     with open_scored(scored) as data:
         search = Search.of(data, detailed=True)
         found = Incidents(search, _TOP_INCIDENTS)

@@ -2,9 +2,11 @@
 
 import polars as pl
 
-from rpe_fast.demo.fleet import START, STEP
+from rpe_fast.demo.fleet import DAY, START, STEP
 from rpe_fast.demo.planting import Anomaly
 from rpe_fast.support.terminal import counted, table
+
+_FIRST_DAYS = 2
 
 
 def outcome_text(scored: pl.LazyFrame, anomalies: list[Anomaly], silent: set[str]) -> str:
@@ -18,6 +20,7 @@ def outcome_text(scored: pl.LazyFrame, anomalies: list[Anomaly], silent: set[str
         rows=pl.len(),
         scored=pl.col("score").count(),
         flagged=is_flagged.sum(),
+        early=(is_flagged & (pl.col("timestamp") < START + STEP * DAY * _FIRST_DAYS)).sum(),
         first=pl.when(is_flagged).then("timestamp").min(),
     )
     by_number = counts.collect().rows_by_key("planted", named=True, unique=True)
@@ -35,8 +38,14 @@ def outcome_text(scored: pl.LazyFrame, anomalies: list[Anomaly], silent: set[str
         lines.append([anomaly.name, f"{start:%a %d %H:%M}", where, result])
     found = sum(line[-1] != "MISSED" for line in lines)
     ordinary = by_number[None]
+    learning = (
+        f"\n{ordinary['early']:,} of those are in the first {_FIRST_DAYS} days, before the daily "
+        "pattern and the nightly jobs have been learned."
+    )
     return (
         f"Found {found} of {len(anomalies)} planted anomalies, with "
-        f"{counted(ordinary['flagged'], 'false flag')} in {ordinary['scored']:,} ordinary rows.\n\n"
+        f"{counted(ordinary['flagged'], 'false flag')} in {ordinary['scored']:,} ordinary rows."
+        + (learning if ordinary["early"] else "")
+        + "\n\n"
         + table(["planted", "start", "in", "result"], lines)
     )

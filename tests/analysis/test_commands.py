@@ -152,6 +152,15 @@ def test_the_demo_counts_what_it_found_and_ends_with_a_report(capsys):
     assert Path(printed.splitlines()[-1].removeprefix("Report: ")).stat().st_size > 10**6
 
 
+def test_the_demo_finds_what_it_plants_in_four_weeks(capsys):
+    assert run(["demo", "--series", "64"]) == 0
+    printed = capsys.readouterr().out
+    assert "Found 7 of 7 planted" in printed
+    found = rpe_fast.incidents("rpe-fast-demo/scored.parquet")
+    assert found["shared"][0] == "region=eu-2"
+    assert {"stuck", "silent"} <= set(found["kind"])
+
+
 def test_without_the_extra_the_demo_runs_and_the_report_says_what_to_install(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly", None)
     assert run(DEMO) == 0

@@ -195,3 +195,10 @@ def test_two_series_that_keep_spiking_together_are_grouped_each_time():
     }
     found = groups(made(spikes | {"host-3/a": together, "host-3/b": together}, 2000))
     assert found.select("series_count", "shared").rows() == [(2, "series=host-3/*")] * 10
+
+
+def test_a_series_that_flaps_alone_is_one_incident():
+    found = incidents(
+        made({"flapping": dict.fromkeys([100, 120, 150], 9), "twice": {200: 9, 220: 9}})
+    )
+    assert sorted(found.select("event_count", "series_count").rows()) == [(1, 1), (1, 1), (3, 1)]

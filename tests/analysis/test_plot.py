@@ -21,7 +21,7 @@ def test_the_band_is_the_threshold_times_the_scale():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"threshold": 2.5}, {"threshold": 12}, {"calibration": "evt"}]
+    "options", [{}, {"threshold": 2.5}, {"threshold": 8}, {"calibration": "evt"}]
 )
 def test_the_flagged_rows_are_those_outside_the_band(options):
     rng = np.random.default_rng(1)

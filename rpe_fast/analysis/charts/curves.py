@@ -117,7 +117,11 @@ def _with_margin(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
     size, score, is_flagged = pl.col("residual").abs(), pl.col("score"), pl.col("is_anomaly")
     # A score made from a p-value can be near 0 at any residual.
     own = pl.when(score > 0).then(size / score.clip(min(threshold, 1.0)) * threshold)
-    widest = pl.when(~is_flagged).then(own).rolling_max(_BAND_ROWS, min_samples=1).over("series")
+    # An unflagged row lies inside the band, even at a score of 0 or of just the threshold.
+    holding = pl.max_horizontal(own, size * (1 + 1e-9))
+    widest = (
+        pl.when(~is_flagged).then(holding).rolling_max(_BAND_ROWS, min_samples=1).over("series")
+    )
     margin = pl.when(is_flagged & (size <= pl.col("margin"))).then(own).otherwise("margin")
     return rows.with_columns(margin=widest).with_columns(
         margin=pl.when(score.is_not_null()).then(pl.coalesce(margin, own, 0.0))

@@ -114,16 +114,20 @@ def _habitual(
     events, division = partition.events[places], partition.divisions[places]
     is_close = (np.diff(onsets.start[events]) <= width) & (np.diff(division) == 0)
     is_pair = is_close & (np.diff(onsets.series[events]) != 0)
-    # Each chain of close events counts once.
     chain = np.append(0, np.cumsum(~is_close))
     _, firsts = np.unique(chain[:-1][is_pair], return_index=True)
     if not len(firsts):
         return
-    seen = np.bincount(division[:-1][is_pair][firsts], minlength=division.max() + 1)
+    paired = division[:-1][is_pair]
+    seen = np.bincount(paired, minlength=division.max() + 1)
+    repeats = np.bincount(paired[firsts], minlength=len(seen))
     share, others = partition.chance(places, width)
-    lone_share = np.bincount(division)[division] / np.bincount(partition.divisions)[division]
+    # An event can pair only with the lone events of other series.
+    series = onsets.series[events]
+    partners = np.bincount(division)[division] - np.bincount(series)[series]
+    lone_share = partners / np.bincount(partition.divisions)[division]
     usual = np.bincount(division, share * others * lone_share).clip(1e-300)
     evidence = seen * np.log(seen.clip(1) / usual) - seen + usual
-    is_habit = (seen >= np.maximum(LEAST_RATIO * usual, _FEWEST_REPEATS)) & (evidence >= needed)
+    is_habit = (seen >= LEAST_RATIO * usual) & (repeats >= _FEWEST_REPEATS) & (evidence >= needed)
     for number in np.unique(chain[:-1][is_pair & is_habit[division[:-1]]]):
         yield events[slice(*chain.searchsorted([number, number + 1]))]

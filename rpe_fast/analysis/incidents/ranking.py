@@ -11,7 +11,7 @@ from rpe_fast.analysis.events.search import Search, check_count
 from rpe_fast.analysis.incidents.coincidence import coinciding
 from rpe_fast.analysis.incidents.labels import Label, labels_of, shared_labels
 from rpe_fast.analysis.incidents.partitions import Onsets
-from rpe_fast.analysis.incidents.repeats import with_repeats
+from rpe_fast.analysis.incidents.repeats import with_flaps, with_repeats
 
 
 class Incidents:
@@ -65,6 +65,7 @@ class Incidents:
         step = float(np.median(fleet["step"].to_numpy()[onsets.series]))
         groups = coinciding(onsets, fleet, self._labels, step)
         groups = with_repeats(groups, onsets, (self.search.gap + 1.5) * step)
+        groups = with_flaps(groups, onsets, fleet["step"].to_numpy())
         numbers = np.empty(len(groups), np.int64)
         numbers[order] = np.where(groups >= 0, groups, len(groups) + np.arange(len(groups)))
         return numbers

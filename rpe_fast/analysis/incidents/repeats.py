@@ -1,9 +1,28 @@
-"""A series that flaps during an incident makes one incident, not many."""
+"""A series that flaps makes one incident, not many."""
 
 import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.incidents.partitions import Onsets
+
+# A series flaps if it has this many lone events, each within this many steps of the one before.
+_FLAPS = 3
+_FLAP_STEPS = 60
+
+
+def with_flaps(groups: np.ndarray, onsets: Onsets, steps: np.ndarray) -> np.ndarray:
+    """Make a group of each close run of one series' lone events. `steps` has each series' step."""
+    lone = np.flatnonzero(groups < 0)
+    lone = lone[np.argsort(onsets.series[lone], kind="stable")]
+    series = onsets.series[lone]
+    opens = np.ones(len(lone), bool)
+    calm = onsets.start[lone[1:]] - onsets.end[lone[:-1]]
+    opens[1:] = (np.diff(series) != 0) | (calm > _FLAP_STEPS * steps[series[1:]])
+    run = opens.cumsum()
+    flaps = np.bincount(run)[run] >= _FLAPS
+    groups = groups.copy()
+    groups[lone[flaps]] = groups.max() + 1 + np.unique(run[flaps], return_inverse=True)[1]
+    return groups
 
 
 def with_repeats(groups: np.ndarray, onsets: Onsets, margin: float) -> np.ndarray:

@@ -140,5 +140,5 @@ def _why(event: dict[str, str], is_date: bool) -> str:
 def _shared_why(incident: dict[str, str], series: int, charted: int) -> str:
     start, end = incident["start"], incident["end"]
     period = f"at {start}" if start == end else f"from {start} to {end}"
-    some = f" {charted} of them have charts." if charted < series else ""
-    return f"{series:,} series together, {period}: {incident['change']}.{some}"
+    some = f" {charted} have charts." if charted < series else ""
+    return f"{series:,} series, {period}: {incident['change']}.{some}"
