@@ -67,7 +67,7 @@ def run_stages(
 def nanoseconds(
     works: dict[str, Callable[[], Any]], points: int, turns: int = 5
 ) -> dict[str, float]:
-    """The best CPU time of each for a point. They take turns, so that any drift treats them alike."""
+    """The best CPU time of each for a point. They take turns, so that drift treats them alike."""
     times = [
         [timeit.timeit(work, timer=time.process_time, number=1) for work in works.values()]
         for _ in range(turns)
