@@ -28,26 +28,60 @@ def _option(
     between: tuple[float, float] | None = None,
     choices: tuple[str, ...] | None = None,
     output: bool = False,
+    metavar: str | None = None,
 ) -> Any:
     """A field with what its check and its command-line flag need to know.
 
     An `output` option shapes only the result columns, so it may change while a state carries on.
     """
     metadata = {"kind": kind, "help": help, "between": between, "choices": choices}
-    return field(default=default, metadata=metadata | {"output": output})
+    return field(default=default, metadata=metadata | {"output": output, "metavar": metavar})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How series are modelled and scored. The field defaults are the `paper` preset."""
+    """A frozen, validated set of options, for the `options` argument of the scoring functions.
 
-    window: int = _option(30, int, "Points in a window (M1).", between=(4, MAX_WINDOW))
-    max_outliers: int = _option(
-        5, int, "Points of a window left out of its projection.", between=(0, MAX_WINDOW)
+    The fields' own defaults are the `paper` preset, so `Options(threshold=7)` is not the default
+    model with another threshold. For that, start from `Options.from_preset()`.
+
+    Args:
+        **fields: Any of the options, which `rpe-fast score --help` lists.
+
+    Example:
+        >>> import rpe_fast
+        >>> strict = rpe_fast.Options.from_preset("fleet", threshold=7)
+        >>> strict.season, rpe_fast.Options(threshold=7).season
+        ('auto', 'off')
+        >>> rpe_fast.Detector(options=strict).options.threshold
+        7.0
+    """
+
+    window: int = _option(
+        30, int, "Points in a window (the paper's M1), from 4 to 512.", between=(4, MAX_WINDOW)
     )
-    retrain_every: int = _option(100, int, "Points between fits.", between=(1, _MAX_COUNT))
-    max_train: int = _option(300, int, "Points that a fit looks back on.", between=(4, MAX_HISTORY))
-    warmup: int = _option(100, int, "Rows before the first fit.", between=(4, _MAX_COUNT))
+    max_outliers: int = _option(
+        5,
+        int,
+        "Points of a window that are left out of its projection (n_s).",
+        between=(0, MAX_WINDOW),
+    )
+    retrain_every: int = _option(
+        100,
+        int,
+        "Points between fits (q). Giving it sets refit to always.",
+        between=(1, _MAX_COUNT),
+    )
+    max_train: int = _option(
+        300, int, "Points that a fit looks back on (t_max).", between=(4, MAX_HISTORY)
+    )
+    warmup: int = _option(
+        100,
+        int,
+        "Rows before the first fit, which also waits for half as many values. Giving it turns "
+        "score_after off.",
+        between=(4, _MAX_COUNT),
+    )
     freeze_after: int | None = _option(
         None, int, "Stop refitting after this many points.", between=(0, _MAX_COUNT)
     )
@@ -88,7 +122,7 @@ class Options:
         8, int, "Most points repaired in a row, so that a change is learned.", between=(1, 10**6)
     )
     context: bool = _option(
-        False, bool, "Score with the series' usual spikes, levels and last rows in mind."
+        False, bool, "Score against the series' seasons, level and usual spikes."
     )
     calibration: str = _option(
         "robust",
@@ -104,26 +138,53 @@ class Options:
         output=True,
     )
     direction: str = _option(
-        "both", str, "Which deviations count.", choices=("both", "up", "down"), output=True
+        "both",
+        str,
+        "Flag only rises (up), only falls (down), or both.",
+        choices=("both", "up", "down"),
+        output=True,
     )
-    counter: bool = _option(False, bool, "Values are running totals: score their rate.")
+    counter: bool = _option(False, bool, "All values are running totals: score their rate.")
     counters: str | None = _option(
-        None, str, "The series that are running totals, by name or pattern: '*_total,rx_bytes'."
+        None,
+        str,
+        "The series that are running totals, by name or pattern: '*_total,rx_bytes'.",
+        metavar="PATTERNS",
     )
     season: str = _option(
-        "off", str, "Patterns to learn: auto, off, or spans or row counts such as 1d,1w or 288."
+        "off",
+        str,
+        "The cycles to learn: auto, off, or spans or row counts such as 1d,1w or 288.",
+        metavar="LIST",
     )
     timezone: str | None = _option(
-        None, str, "The clock that the series follow, such as Europe/Berlin."
+        None,
+        str,
+        "The clock that the series follow, such as Europe/Berlin. By default, that of the time "
+        "column.",
+        metavar="NAME",
     )
     adapt_after: str | None = _option(
-        None, str, "How long a departure stays an incident before it is the new normal."
+        None,
+        str,
+        "How long a departure stays an incident before it is the new normal, such as 6h. By "
+        "default, about a day.",
+        metavar="SPAN",
     )
     min_change: str | None = _option(
-        None, str, "Never flag a residual under this, such as 5 or 2% of expected.", output=True
+        None,
+        str,
+        "Never flag a residual under this amount, such as 5, or under this share of the "
+        "expected value, such as 2%.",
+        output=True,
+        metavar="X",
     )
     ignore: str | None = _option(
-        None, str, "A file of periods that are never flagged or learned from.", output=True
+        None,
+        str,
+        "A file of periods (start, end and any ids) that are never flagged or learned from.",
+        output=True,
+        metavar="FILE",
     )
     bands: bool = _option(
         False, bool, "Add the columns lower and upper, outside which a row is flagged.", output=True
@@ -131,14 +192,20 @@ class Options:
     score_after: int | None = _option(
         None,
         int,
-        "Values before the first score, ahead of the first fit.",
+        "Values before the first score, which may come before the first fit.",
         between=(20, _MAX_COUNT),
     )
     refit: str = _option(
-        "always", str, "Whether a model that still fits is kept.", choices=("always", "as-needed")
+        "always",
+        str,
+        "With as-needed, a model that still fits is kept.",
+        choices=("always", "as-needed"),
     )
     step: str = _option(
-        "rows", str, "Time between points: auto, rows (ignore gaps), a duration or a number."
+        "rows",
+        str,
+        "Time between points: auto, rows (to ignore gaps), a duration such as 5m, or a number.",
+        metavar="SPAN",
     )
 
     def __post_init__(self) -> None:
@@ -180,6 +247,10 @@ class Options:
 
         Where a changed window leaves no room for the preset's own warm-up, history or outlier
         count, those follow the window. Values that the caller gave are never adjusted.
+
+        Args:
+            preset: "fleet" or "paper".
+            **changes: Options that adjust it.
         """
         if not isinstance(preset, str) or preset not in PRESETS:
             raise InputError(f"unknown preset {preset!r}: choose one of {', '.join(PRESETS)}")

@@ -4,15 +4,16 @@ import logging
 
 import click
 
+from rpe_fast.cli.help_text import Command
 from rpe_fast.support.terminal import plain
 
 
-@click.command("compile")
+@click.command("compile", cls=Command, examples=["rpe-fast compile --cpu native"])
 @click.option(
     "--cpu",
     metavar="LEVEL",
-    help="The oldest processors to compile for: x86-64, x86-64-v2, x86-64-v3 (AVX2, the default) "
-    "or x86-64-v4 (AVX-512); or native, for this processor alone.",
+    help="The oldest processors to compile for: x86-64, x86-64-v2, x86-64-v3 (AVX2) "
+    "or x86-64-v4 (AVX-512); or native, for this processor alone.  [default: x86-64-v3]",
 )
 def command(cpu: str | None) -> None:
     """Compile the kernels ahead, for an image or a cluster.

@@ -12,6 +12,7 @@ from rpe_fast.analysis.report.page import require_report_extra, write_report
 from rpe_fast.analysis.scored.data import open_scored
 from rpe_fast.api.frames import score
 from rpe_fast.api.job import score_file
+from rpe_fast.cli.help_text import Command
 from rpe_fast.demo.fleet import DAY
 from rpe_fast.demo.outcome import outcome_text
 from rpe_fast.demo.planting import SHORTEST, planted_fleet
@@ -24,7 +25,12 @@ _MOST_ROWS = 50_000_000
 _MARK = "rpe_fast_demo"
 
 
-@click.command("demo", context_settings={"show_default": True})
+@click.command(
+    "demo",
+    cls=Command,
+    examples=["rpe-fast demo --series 48 --seed 1"],
+    context_settings={"show_default": True},
+)
 @click.option("-o", "--output", default="rpe-fast-demo", metavar="FOLDER", help="Where to write.")
 @click.option("--series", type=click.IntRange(1), default=192, metavar="N", help="Series to make.")
 @click.option(

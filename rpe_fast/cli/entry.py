@@ -50,7 +50,16 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rpe-fast")
 def _group() -> None:
-    """Find anomalies in fleets of metrics."""
+    """Find anomalies in fleets of metrics.
+
+    \b
+    Start with `rpe-fast demo`, or with a file of your own:
+      rpe-fast score metrics.csv -o scored.parquet
+      rpe-fast incidents scored.parquet
+      rpe-fast report scored.parquet -o report.html
+
+    `rpe-fast COMMAND --help` lists a command's flags.
+    """
 
 
 def main() -> NoReturn:

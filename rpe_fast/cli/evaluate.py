@@ -7,11 +7,19 @@ import click
 
 from rpe_fast.analysis.evaluation.table import DEFAULT_EVENTS_PER_DAY, evaluation
 from rpe_fast.analysis.evaluation.wording import evaluation_text, headline
+from rpe_fast.cli.help_text import Command
 from rpe_fast.cli.searching import check_output, deliver, output_flags, search_flags, split_flags
 from rpe_fast.errors import InputError
 
 
-@click.command("evaluate")
+@click.command(
+    "evaluate",
+    cls=Command,
+    examples=[
+        "rpe-fast evaluate scored.parquet --events-per-day 2",
+        "rpe-fast evaluate scored.parquet --labels known.csv",
+    ],
+)
 @click.option(
     "--labels",
     metavar="COLUMN|FILE",

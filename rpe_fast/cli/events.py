@@ -6,10 +6,18 @@ import click
 
 from rpe_fast.analysis.events.ranking import RANKINGS, Ranking
 from rpe_fast.analysis.events.wording import events_text, headline, silence_note
+from rpe_fast.cli.help_text import Command
 from rpe_fast.cli.searching import TABLE_ROWS, deliver, gate, listing_flags, searching
 
 
-@click.command("events")
+@click.command(
+    "events",
+    cls=Command,
+    examples=[
+        "rpe-fast events scored.parquet",
+        "rpe-fast events scored.parquet --series 'web-*' --since 2026-03-25 --json",
+    ],
+)
 @click.option("--silence", is_flag=True, help="Also list the series that stopped reporting.")
 @click.option(
     "--rank-by",

@@ -12,6 +12,7 @@ import click
 from rpe_fast.options import PRESETS, Options, flag
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_DEFAULTS = Options.from_preset()
 
 
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def column_flags(function: Function) -> Function:
         click.option(
             "--id", multiple=True, metavar="COL", help="Column that names the series. Repeatable."
         ),
-        click.option("--time", metavar="COL", help="Column of timestamps."),
+        click.option("--time", metavar="COL", help="Column of times."),
         click.option(
             "--value",
             multiple=True,
@@ -38,12 +39,12 @@ def column_flags(function: Function) -> Function:
 
 def reading_flags(function: Function) -> Function:
     """Add the flags that resolve what a file leaves ambiguous."""
-    times = "day-first, month-first, year-first, an epoch's unit (s, ms, us, ns), "
-    times += "year=2024 for times with no year, or a pattern."
+    times = "How to read ambiguous times: day-first, month-first, year-first, an epoch's unit "
+    times += "(s, ms, us, ns), year=2024 for times with no year, or a pattern."
     return add_flags(
         function,
         click.option("--time-format", metavar="FORMAT", help=times),
-        click.option("--separator", metavar="CHAR", help="Between a CSV file's fields."),
+        click.option("--separator", metavar="CHAR", help="The mark between a CSV file's fields."),
         click.option("--decimal", metavar="CHAR", help="A CSV file's decimal mark."),
         click.option("--encoding", metavar="NAME", help="A text file's encoding."),
         click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
@@ -52,7 +53,7 @@ def reading_flags(function: Function) -> Function:
 
 def option_flags(function: Function) -> Function:
     """Add --preset and a flag for each field of `Options`."""
-    presets = f"Values for the options below: {' or '.join(PRESETS)}.  [default: fleet]"
+    presets = f"A set of values for the options: {' or '.join(PRESETS)}.  [default: fleet]"
     return add_flags(
         function,
         click.option("--preset", metavar="NAME", help=presets),
@@ -68,10 +69,14 @@ def threads_flag(function: Function) -> Function:
 
 def _option_flag(option: Field[Any]) -> Callable[[Any], Any]:
     kind, choices, text = (option.metadata[key] for key in ("kind", "choices", "help"))
+    default = getattr(_DEFAULTS, option.name)
+    if default is not None:
+        text += f"  [default: {('off', 'on')[default] if kind is bool else default}]"
     if kind is bool:
         both = f"{flag(option.name)}/{flag('no_' + option.name)}"
         return click.option(both, default=None, help=text)
-    metavar = f"[{'|'.join(choices)}]" if choices else {int: "N", float: "X"}.get(kind)
+    usual = f"[{'|'.join(choices)}]" if choices else {int: "N", float: "X"}.get(kind)
+    metavar = option.metadata["metavar"] or usual
     return click.option(flag(option.name), type=kind, metavar=metavar, help=text)
 
 

@@ -7,10 +7,18 @@ import click
 from rpe_fast.analysis.incidents.ranking import Incidents
 from rpe_fast.analysis.incidents.table import incident_table
 from rpe_fast.analysis.incidents.wording import headline, incidents_text
+from rpe_fast.cli.help_text import Command
 from rpe_fast.cli.searching import TABLE_ROWS, deliver, gate, listing_flags, searching
 
 
-@click.command("incidents")
+@click.command(
+    "incidents",
+    cls=Command,
+    examples=[
+        "rpe-fast incidents scored.parquet",
+        "rpe-fast incidents scored.parquet --json --fail-on-events",
+    ],
+)
 @listing_flags
 def command(
     scored: str,

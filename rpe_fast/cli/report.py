@@ -7,12 +7,13 @@ import click
 from rpe_fast.analysis.events.wording import quiet_advice
 from rpe_fast.analysis.incidents.wording import headline
 from rpe_fast.analysis.report.page import require_report_extra, write_report
+from rpe_fast.cli.help_text import Command
 from rpe_fast.cli.searching import search_flags, searching, threshold_flag
 from rpe_fast.io import writing
 from rpe_fast.support.terminal import plain
 
 
-@click.command("report")
+@click.command("report", cls=Command, examples=["rpe-fast report scored.parquet -o report.html"])
 @click.option(
     "-o", "--output", default="report.html", show_default=True, metavar="FILE", help="The page."
 )

@@ -9,14 +9,26 @@ from typing import Any
 import click
 
 from rpe_fast.cli.flags import column_flags, given, option_flags, reading_flags, threads_flag
+from rpe_fast.cli.help_text import Command
 from rpe_fast.support.threads import thread_count
 
 
-@click.command("score")
+@click.command(
+    "score",
+    cls=Command,
+    examples=[
+        "rpe-fast score metrics.csv -o scored.parquet",
+        "rpe-fast score metrics.csv -o scored.parquet --threshold 7 --bands",
+        "rpe-fast score metrics/ -o day.parquet --since 2026-03-25 --until 2026-03-25",
+    ],
+)
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.option("-o", "--output", required=True, metavar="OUTPUT", help="The file to write.")
+@click.option(
+    "-o", "--output", required=True, metavar="OUTPUT", help="The Parquet or CSV file to write."
+)
+@option_flags
 @column_flags
-@click.option("--prefix", help="Put this before the names of the new columns.")
+@click.option("--prefix", metavar="TEXT", help="Put this before the names of the new columns.")
 @click.option(
     "--raw-text",
     is_flag=True,
@@ -41,18 +53,25 @@ from rpe_fast.support.threads import thread_count
 @click.option(
     "--expire-after",
     metavar="SPAN",
-    help="Drop series absent so long, such as 30d, from the state.",
+    help="With --state: drop the series that have been absent so long, such as 30d.  "
+    "[default: never]",
 )
 @click.option(
-    "--memory", metavar="SIZE", help="Such as 2GB.  [default: half of the machine or container]"
+    "--memory",
+    metavar="SIZE",
+    help="A limit such as 2GB.  [default: half of the machine or container]",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, into a folder.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
 @threads_flag
 @reading_flags
-@option_flags
 def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **flags: Any) -> None:
-    """Score every row of INPUT, and write it to OUTPUT with its residual."""
+    """Score every row of INPUT, and write it to OUTPUT.
+
+    INPUT is a file, glob or folder of Parquet, CSV, JSON, Arrow, Excel or Delta data, or an export
+    from Prometheus, VictoriaMetrics, InfluxDB or Grafana. OUTPUT has the same rows, with the new
+    columns expected, residual, score, is_anomaly and status.
+    """
     if flags["threads"] and "polars" not in sys.modules:
         # Polars sizes its pool once, on import.
         os.environ.setdefault("POLARS_MAX_THREADS", str(thread_count(flags["threads"])))

@@ -64,8 +64,8 @@ def listing_flags(function: Function) -> Function:
         function,
         click.option("-n", "--limit", type=int, metavar="N", help=limit),
         output_flags,
-        click.option("--fail-on-events", is_flag=True, help=fail),
         threshold_flag,
+        click.option("--fail-on-events", is_flag=True, help=fail),
         search_flags,
     )
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rpe_fast.cli.help_text import Command
 from rpe_fast.options import PRESETS, Options, flag
 from rpe_fast.support.terminal import plain, table
 
@@ -21,7 +22,7 @@ def command() -> None:
     """Look into a saved state, or drop series from it."""
 
 
-@command.command()
+@command.command(cls=Command, examples=["rpe-fast state show state.parquet --series 'web-*'"])
 @click.argument("state")
 @click.option("--series", multiple=True, metavar="NAME", help="Only this series" + _SERIES)
 @click.option(
@@ -41,7 +42,7 @@ def show(state: str, series: tuple[str, ...], limit: int, as_json: bool) -> None
     click.echo(json.dumps(info.as_dict()) if as_json else _text(info, limit))
 
 
-@command.command()
+@command.command(cls=Command, examples=["rpe-fast state forget state.parquet web-1"])
 @click.argument("state")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @click.option("--series", multiple=True, metavar="NAME", help="A series to drop" + _SERIES)
