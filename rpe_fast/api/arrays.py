@@ -41,10 +41,22 @@ def residuals(
     options: Options | None = None,
     **changes: Any,
 ) -> Floats:
-    """The residual of each point of one series `(n,)` or of many `(series, n)`.
+    """The residual of each point of an array: its value less the expected value.
 
-    The result has the shape of `array`, with NaN where a point is unscored: during the warm-up,
-    and where the value is NaN, infinite or masked. `changes` are the fields of `Options`.
+    Args:
+        array: One series of shape `(n,)`, or many of shape `(series, n)`.
+        preset, threads, options, **changes: As for `score`.
+
+    Returns:
+        An array of the same shape, with NaN where a point is unscored: during the warm-up, and
+        where the value is NaN, infinite or masked.
+
+    Example:
+        >>> import numpy as np, rpe_fast
+        >>> wave = np.sin(np.arange(300) / 4)
+        >>> wave[200] += 5
+        >>> int(np.nanargmax(rpe_fast.residuals(wave)))
+        200
     """
     _, chosen = choose_options(preset, options, changes)
     values = _as_floats(array)

@@ -26,7 +26,7 @@ def compile(cpu: str | None = None) -> list[Path]:
 
     Example:
         >>> import rpe_fast
-        >>> files = rpe_fast.compile("x86-64-v3")  # doctest: +SKIP
+        >>> files = rpe_fast.compile("native")  # doctest: +SKIP
     """
     from rpe_fast.kernels.compiler.targets import IS_X86_64, LANES, LEVELS, lanes_for
 

@@ -4,7 +4,7 @@ import math
 import os
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import polars as pl
@@ -27,9 +27,7 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=
 _UNTIMED = Columns((), None, ("value",))
 
 
-class Result(NamedTuple):
-    """What a row of `score`'s output holds, with None for null."""
-
+class _Fields(NamedTuple):
     residual: float | None
     expected: float | None
     score: float | None
@@ -38,10 +36,57 @@ class Result(NamedTuple):
     p_value: float | None = None
 
 
+class Result(_Fields):
+    """What a row of `score`'s output holds, with None for null.
+
+    It is a named tuple of the first six attributes. The other two are read by name only.
+
+    Attributes:
+        residual, expected, score, is_anomaly, status, p_value: As the output's columns.
+        lower, upper: With `bands=True`, the values between which the point would not have been
+            flagged.
+
+    Example:
+        >>> import rpe_fast
+        >>> detector = rpe_fast.Detector(bands=True)
+        >>> for row in range(200):
+        ...     result = detector.update(30 + row % 7 / 10)
+        >>> residual, expected, score, is_anomaly, status, p_value = result
+        >>> result.lower < expected < result.upper
+        True
+    """
+
+    # Without annotations, which Polars would take for those of the tuple's fields.
+    _band = cast(tuple[float | None, float | None], (None, None))
+
+    @property
+    def lower(self) -> float | None:
+        return self._band[0]
+
+    @property
+    def upper(self) -> float | None:
+        return self._band[1]
+
+    def __repr__(self) -> str:
+        band = "" if self.lower is None else f", lower={self.lower!r}, upper={self.upper!r}"
+        return f"{super().__repr__()[:-1]}{band})"
+
+
 class Detector:
-    """Gives each point of one series the result that `score` would. `changes` adjust the preset.
+    """Scores one series point by point, with the results that `score` would give.
 
     Use it from one thread at a time.
+
+    Args:
+        preset, time_format, options, **changes: As for `score`.
+
+    Example:
+        >>> import rpe_fast
+        >>> detector = rpe_fast.Detector()
+        >>> for minute in range(200):
+        ...     _ = detector.update(30 + minute % 7 / 10, time=minute)
+        >>> detector.update(90, time=200).is_anomaly
+        True
     """
 
     def __init__(
@@ -68,10 +113,12 @@ class Detector:
         return self._options
 
     def update(self, value: Any, time: Any = None) -> Result:
-        """Score the next point. None, NaN and infinities are missing values.
+        """Score the next point.
 
-        Give `time`, a datetime, number or text, with every point or with none. It lets the
-        detector see gaps, and set aside as `stale` a point that comes after a later one.
+        Args:
+            value: A number. None, NaN and infinities are missing values.
+            time: A datetime, number or text, given with every point or with none. With it the
+                detector sees gaps, and a point that comes after a later one is `stale`.
         """
         number, columns = _number(value), self._columns or self._infer_columns(time)
         times = None
@@ -91,7 +138,7 @@ class Detector:
         )
         assert states is not None
         self._states, self._columns = states, columns
-        return Result(
+        result = Result(
             _present(scores.residual),
             _present(scores.expected),
             _present(scores.score),
@@ -99,9 +146,16 @@ class Detector:
             status.NAMES[scores.status[0]],
             _present(scores.columns.get("p_value")),
         )
+        if self._options.bands:
+            result._band = (_present(scores.columns["lower"]), _present(scores.columns["upper"]))
+        return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the detector as a state file, whole or not at all."""
+        """Write the detector as a state file, whole or not at all.
+
+        Args:
+            path: The file. `Detector.load` and `score_file` can carry on from it.
+        """
         from rpe_fast.state.file import StateWriter
         from rpe_fast.state.header import Header
         from rpe_fast.state.lock import locked
@@ -119,7 +173,11 @@ class Detector:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A detector from `save`, or from the state that `score_file` keeps for a single series."""
+        """A detector that carries on from a state file, whose provisional rows it takes as final.
+
+        Args:
+            path: A file from `save`, or the state that `score_file` keeps for a single series.
+        """
         from rpe_fast.state.file import read_state
 
         saved = read_state(Path(path).expanduser())

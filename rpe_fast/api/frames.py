@@ -49,11 +49,18 @@ def score(
         history: How far before `since` to learn from, such as "14d" or "all".
         threads: By default every usable CPU, or one in each task of Spark's.
         options: An `Options`, in place of the preset.
-        changes: Options that adjust the preset or `options`.
+        **changes: Options that adjust the preset or `options`, such as `threshold=7`.
 
-    >>> import polars as pl, rpe_fast
-    >>> rpe_fast.score(pl.DataFrame({"value": [5.0, 5.1, 4.9]}))["status"].to_list()
-    ['warmup', 'warmup', 'warmup']
+    Returns:
+        A frame of the kind given. A LazyFrame is collected first: use `score_file` for data that
+        does not fit in memory.
+
+    Example:
+        >>> import polars as pl, rpe_fast
+        >>> load = [90.0 if row == 300 else 30 + row % 7 / 10 for row in range(400)]
+        >>> scored = rpe_fast.score(pl.DataFrame({"value": load}))
+        >>> scored["is_anomaly"].arg_true().to_list()
+        [300]
     """
     _, chosen = choose_options(preset, options, changes)
     asked = Asked(since, until, history)

@@ -54,15 +54,15 @@ def score_file(
     options: Options | None = None,
     **changes: Any,
 ) -> Summary:
-    """Score every row of `source`, write it with its results to `destination`, and sum up.
+    """Score every row of `source`, write it with its results to `destination`, and count them.
 
-    The output appears whole or not at all.
+    This is the `score` command. The output appears whole or not at all.
 
     Args:
         source: A path, glob, folder or URL, or a list of them.
         destination: The Parquet or CSV file to write; with `scheduler`, a folder.
         state: A file that carries each series from run to run.
-        id, time, value, preset, prefix, time_format, threads, options: As for `score`.
+        id, time, value, preset, prefix, time_format, threads, options, **changes: As for `score`.
         separator, decimal, encoding: What a CSV file leaves ambiguous.
         sheet: The sheet of a workbook to read.
         raw_text: In CSV output, put no apostrophe before text that looks like a formula.
@@ -73,14 +73,14 @@ def score_file(
         memory: A limit for the process, such as "2GB".
         scheduler: The address or `Client` of a Dask cluster to run on.
         progress: Show progress on standard error.
-        changes: Options that adjust the preset or `options`.
 
-    >>> import pathlib, tempfile, rpe_fast
-    >>> with tempfile.TemporaryDirectory() as name:
-    ...     source = pathlib.Path(name, "in.csv")
-    ...     _ = source.write_text("time,value\\n1,5.0\\n2,5.1\\n3,4.9\\n")
-    ...     rpe_fast.score_file(source, pathlib.Path(name, "out.parquet"), since=2).rows
-    2
+    Example:
+        >>> import pathlib, tempfile, rpe_fast
+        >>> with tempfile.TemporaryDirectory() as name:
+        ...     source = pathlib.Path(name, "in.csv")
+        ...     _ = source.write_text("time,value\\n1,5.0\\n2,5.1\\n3,4.9\\n")
+        ...     rpe_fast.score_file(source, pathlib.Path(name, "out.parquet"), since=2).rows
+        2
     """
     started = perf_counter()
     preset, chosen = choose_options(preset, options, changes)

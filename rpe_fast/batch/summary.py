@@ -56,26 +56,48 @@ def _some(names: list[str], most: int) -> str:
 
 @dataclass(frozen=True)
 class Summary:
-    """The counts of a run. With several value columns, each is a series and has its own points."""
+    """What a run did. `score_file` returns it, and `rpe-fast score --json` prints its fields.
+
+    With several value columns, each is a series and has its own points. `str` gives the text that
+    the command prints.
+
+    Attributes:
+        series, rows: How many were written.
+        scored, flagged: The points with a score, and those over the threshold.
+        unscored: The points with no score, by status: `warmup`, `missing`, `no_time` and `stale`.
+        repeated: Rows with the time of an earlier row of their series.
+        reordered: Rows that came after a later row of their series.
+        absent: Steps with no row, outside closed hours.
+        examples: Up to three of the series behind each count.
+        columns: The `ids`, `time` and `values` that were used.
+        seconds, rows_per_second: From the start of the job, without Python's own start-up.
+        state: What became of the state, or None if the run had none.
+        left_out: The columns that look like metrics and were not scored.
+
+    Example:
+        >>> import pathlib, tempfile, rpe_fast
+        >>> with tempfile.TemporaryDirectory() as name:
+        ...     source = pathlib.Path(name, "in.csv")
+        ...     _ = source.write_text("time,value\\n1,5.0\\n2,NA\\n3,4.9\\n")
+        ...     summary = rpe_fast.score_file(source, pathlib.Path(name, "out.parquet"))
+        >>> summary.rows, summary.unscored["missing"]
+        (3, 1)
+    """
 
     series: int
     rows: int
     scored: int
     flagged: int
     unscored: dict[str, int]
-    """Points without a score, by status."""
     repeated: int
     reordered: int
     absent: int
     examples: dict[str, list[str]]
-    """A few of the series behind each count."""
     columns: dict[str, Any]
     seconds: float
     rows_per_second: float
     state: dict[str, Any] | None = None
-    """What became of the saved state, where the run had one."""
     left_out: list[str] = field(default_factory=list)
-    """The columns that look like metrics and were not scored."""
 
     @classmethod
     def from_tally(

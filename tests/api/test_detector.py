@@ -105,3 +105,14 @@ def test_what_it_cannot_load(tmp_path):
     for name, cause in (("fleet", "of a fleet"), ("text", "damaged"), ("absent", "cannot read")):
         with pytest.raises(InputError, match=cause):
             Detector.load(tmp_path / name)
+
+
+def test_bands_are_attributes_beside_the_tuple():
+    points = feed(Detector(bands=True), SERIES)
+    want = rpe_fast.score(SERIES, bands=True)
+    assert points == results(want)
+    bands = [(point.lower, point.upper) for point in pickle.loads(pickle.dumps(points))]
+    assert bands == want.select("lower", "upper").rows()
+    assert want["lower"].count() and "upper=" in repr(points[-1])
+    assert pl.DataFrame(points[:1]).schema["residual"] == pl.Float64
+    assert {(point.lower, point.upper) for point in feed(Detector(), SERIES)} == {(None, None)}

@@ -35,7 +35,14 @@ def plot(
         id, time, value: The columns that were scored, where they cannot be found.
 
     Returns:
-        A Plotly figure, which a notebook shows.
+        A Plotly figure, which a notebook shows. It needs the `report` extra.
+
+    Example:
+        >>> import polars as pl, rpe_fast
+        >>> load = [90.0 if row == 300 else 30 + row % 7 / 10 for row in range(400)]
+        >>> scored = rpe_fast.score(pl.DataFrame({"load": load}), bands=True)
+        >>> rpe_fast.plot(scored, since=250).layout.title.text
+        'load'
     """
     require_extra("plot", "plotly")
     from plotly.graph_objects import Figure

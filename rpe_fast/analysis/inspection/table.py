@@ -36,7 +36,9 @@ def inspect(
     """Fit each series' latest values as scoring would, and say what the fit is worth.
 
     Args:
-        data: A frame as for `score`, or paths as for `score_file`. The other arguments are theirs.
+        data: A frame as for `score`, or paths as for `score_file`.
+        id, time, value, preset, time_format, options, **changes: As for `score`.
+        separator, decimal, encoding, sheet: As for `score_file`.
 
     Returns:
         A frame of the kind given (a Polars DataFrame for a LazyFrame or paths), one row a series:
@@ -44,6 +46,12 @@ def inspect(
         `missing`, `explained`, `rank`, `suggested_window`, `guaranteed_outliers`, `mu_squared`,
         `gamma_estimate`, `gamma_bound`, `kappa_estimate`, `kappa_bound` and `spectrum`. The true γ
         and κ lie between their estimates and their bounds.
+
+    Example:
+        >>> import numpy as np, polars as pl, rpe_fast
+        >>> wave = pl.DataFrame({"value": np.sin(np.arange(400) / 4)})
+        >>> rpe_fast.inspect(wave, preset="paper")["rank"].item()
+        2
     """
     _, chosen = choose_options(preset, options, changes)
     if not isinstance(data, str | os.PathLike | list | tuple):
