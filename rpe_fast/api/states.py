@@ -1,7 +1,6 @@
 """Looking into a saved state, and dropping series from it."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,6 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from rpe_fast.columns.roles import named
+from rpe_fast.columns.series_names import SEPARATOR, as_text, name_matches
 from rpe_fast.columns.times import NUMBER
 from rpe_fast.errors import InputError
 from rpe_fast.io import writing
@@ -23,7 +24,25 @@ Patterns = str | Sequence[str]
 
 @dataclass(frozen=True)
 class StateInfo:
-    """What a saved state holds."""
+    """What a saved state holds, as `show_state` returns it.
+
+    Attributes:
+        path, bytes, format: The file, its size, and the version of its format.
+        preset, options: What it was scored with.
+        columns: The `ids`, `time` and `values` that it was made from.
+        last_increment: How many series the latest run `resumed`, `started`, left `absent` and
+            `expired`.
+        series: A frame with a row for each series and value column: its `name` and `metric`, the
+            `last_time` that it has learned from, and how many later rows it holds (`held_rows`).
+
+    Example:
+        >>> import pathlib, tempfile, rpe_fast
+        >>> with tempfile.TemporaryDirectory() as name:
+        ...     rpe_fast.Detector(window=48).save(pathlib.Path(name, "state"))
+        ...     info = rpe_fast.show_state(pathlib.Path(name, "state"))
+        >>> info.preset, info.options["window"]
+        ('fleet', 48)
+    """
 
     path: Path
     bytes: int
@@ -31,12 +50,8 @@ class StateInfo:
     preset: str
     options: dict[str, Any]
     columns: dict[str, Any]
-    """The `ids`, `time` and `values` that it was made from."""
     last_increment: dict[str, int] | None
-    """How many series that `resumed`, `started`, left `absent` and `expired`."""
     series: pl.DataFrame
-    """A row for each series and value column: its `name` and `metric`, the `last_time` that it has
-    learned from, and how many later rows it holds back (`held_rows`)."""
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -55,13 +70,14 @@ def show_state(state: str | os.PathLike[str], series: Patterns | None = None) ->
         state: The file that `score_file` or `Detector.save` wrote.
         series: List only the series with these names; `*` and `?` are wildcards.
 
-    >>> import pathlib, tempfile, rpe_fast
-    >>> with tempfile.TemporaryDirectory() as name:
-    ...     detector = rpe_fast.Detector()
-    ...     _ = detector.update(5.0, time=60)
-    ...     detector.save(pathlib.Path(name, "state"))
-    ...     rpe_fast.show_state(pathlib.Path(name, "state")).series.row(0)
-    ('value', 'value', 60.0, 0)
+    Example:
+        >>> import pathlib, tempfile, rpe_fast
+        >>> with tempfile.TemporaryDirectory() as name:
+        ...     detector = rpe_fast.Detector()
+        ...     _ = detector.update(5.0, time=60)
+        ...     detector.save(pathlib.Path(name, "state"))
+        ...     rpe_fast.show_state(pathlib.Path(name, "state")).series.row(0)
+        ('value', 'value', 60.0, 0)
     """
     saved = _opened(state)
     header = saved.header
@@ -91,13 +107,14 @@ def forget_series(state: str | os.PathLike[str], series: Patterns) -> list[str]:
         state: The file that `score_file` or `Detector.save` wrote.
         series: A name as `show_state` lists it, an id, or several; `*` and `?` are wildcards.
 
-    >>> import pathlib, tempfile, rpe_fast
-    >>> with tempfile.TemporaryDirectory() as name:
-    ...     detector = rpe_fast.Detector()
-    ...     _ = detector.update(5.0)
-    ...     detector.save(pathlib.Path(name, "state"))
-    ...     rpe_fast.forget_series(pathlib.Path(name, "state"), "*")
-    ['value']
+    Example:
+        >>> import pathlib, tempfile, rpe_fast
+        >>> with tempfile.TemporaryDirectory() as name:
+        ...     detector = rpe_fast.Detector()
+        ...     _ = detector.update(5.0)
+        ...     detector.save(pathlib.Path(name, "state"))
+        ...     rpe_fast.forget_series(pathlib.Path(name, "state"), "*")
+        ['value']
     """
     target = writing.writable_path(state, "state")
     with locked(target):
@@ -149,23 +166,15 @@ def _listed(chunk: pl.DataFrame, saved: SavedState) -> pl.DataFrame:
     )
 
 
-def _name_parts(chunk: pl.DataFrame, saved: SavedState) -> pl.DataFrame:
+def _name_parts(chunk: pl.DataFrame, saved: SavedState) -> list[pl.Expr]:
     """The texts in each row's name: its ids, and its metric where that tells series apart."""
     columns = saved.header.columns
-    parts = [_text(chunk[name].alias("id")) for name in columns.ids]
-    if len(columns.values) > 1 or not parts:
-        parts.append(chunk["_metric"])
-    return pl.DataFrame({f"part{at}": part for at, part in enumerate(parts)})
-
-
-def _text(ids: pl.Series) -> pl.Series:
-    if ids.dtype.is_nested() or ids.dtype in (pl.Binary, pl.Duration):
-        return pl.Series([str(one) for one in ids.to_list()], dtype=pl.String)
-    return ids.cast(pl.String).fill_null("null")
+    parts = [as_text(named(name), chunk.schema[name]).fill_null("null") for name in columns.ids]
+    return [*parts, pl.col("_metric")] if len(columns.values) > 1 or not parts else parts
 
 
 def _names(chunk: pl.DataFrame, saved: SavedState) -> pl.Series:
-    return _name_parts(chunk, saved).select(pl.concat_str(pl.all(), separator=" / ")).to_series()
+    return chunk.select(pl.concat_str(_name_parts(chunk, saved), separator=SEPARATOR)).to_series()
 
 
 @dataclass(frozen=True)
@@ -188,11 +197,5 @@ def _matches(chunk: pl.DataFrame, saved: SavedState, series: Patterns) -> _Match
     )
     if not patterns:
         raise InputError("name at least one series, or pass '*' for all")
-    texts = _name_parts(chunk, saved).with_columns(name=_names(chunk, saved))
-    found = {}
-    for pattern in patterns:
-        pieces = re.split(r"([*?])", pattern)
-        regex = "".join({"*": ".*", "?": "."}.get(one) or pl.escape_regex(one) for one in pieces)
-        matches = pl.any_horizontal(pl.all().str.contains(f"(?s)^{regex}$"))
-        found[pattern] = texts.select(matches).to_series()
-    return _Matches(found)
+    parts = _name_parts(chunk, saved)
+    return _Matches({one: chunk.select(name_matches(parts, one)).to_series() for one in patterns})

@@ -14,7 +14,7 @@ from rpe_fast.columns.values import cell, is_text, parse_numbers, trimmed
 from rpe_fast.errors import InputError
 
 NUMBER = "number"
-_UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _MAX_TICK = 2**62 - 1
 # Dates as numbers, by their digits.
 _DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -31,7 +31,7 @@ _SECONDS = {
 
 def check_format(time_format: str | None) -> None:
     """Refuse a `time_format` that means nothing."""
-    words = (*dates.ORDERS, *_UNIT_DIGITS, NUMBER)
+    words = (*dates.ORDERS, *UNIT_DIGITS, NUMBER)
     if time_format is None or time_format in words or yearless.is_format(time_format):
         return
     try:
@@ -61,7 +61,7 @@ def infer_format(frame: pl.LazyFrame, sample: pl.Series, given: str | None) -> s
         if len(bad) > parsed.count() or not parsed.count():
             return given if given in dates.ORDERS else _order(frame, sample)
         sample = parsed
-    return given if given in (*_UNIT_DIGITS, NUMBER) else _number_format(frame, sample)
+    return given if given in (*UNIT_DIGITS, NUMBER) else _number_format(frame, sample)
 
 
 def _order(frame: pl.LazyFrame, sample: pl.Series) -> str | None:
@@ -127,12 +127,12 @@ def infer_digits(sample: pl.Series, time_format: str | None) -> int:
 def _unit(dtype: pl.DataType, time_format: str | None) -> int | None:
     """Decimal places of a second in one of the column's own units; None for dates as text."""
     if isinstance(dtype, pl.Datetime | pl.Duration):
-        return _UNIT_DIGITS[dtype.time_unit]
+        return UNIT_DIGITS[dtype.time_unit]
     if dtype == pl.Time:
-        return _UNIT_DIGITS["ns"]
+        return UNIT_DIGITS["ns"]
     if dtype == pl.Date or time_format is None:
         return 0 if dtype.is_numeric() else None
-    return 0 if time_format == NUMBER else _UNIT_DIGITS.get(time_format)
+    return 0 if time_format == NUMBER else UNIT_DIGITS.get(time_format)
 
 
 def _as_numbers(column: pl.Series) -> tuple[pl.Series, pl.Series | None]:
@@ -219,7 +219,7 @@ def span_ticks(step: str, columns: Columns, option: str, also: str = "") -> int:
     if columns.time is None:
         raise InputError(f"{option} {step!r} needs a time column: name one with --time")
     try:
-        seconds = float(step) / 10 ** _UNIT_DIGITS.get(columns.time_format or "s", 0)
+        seconds = float(step) / 10 ** UNIT_DIGITS.get(columns.time_format or "s", 0)
     except ValueError:
         seconds = _duration(step)
         if seconds > 0 and columns.time_format == NUMBER:

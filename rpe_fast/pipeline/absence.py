@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.columns import frame_of
+from rpe_fast.columns.series_names import name_of
 from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.rows.clock import CLOCK_SIZE, rhythms
 from rpe_fast.pipeline.increment import Increment
@@ -133,7 +134,7 @@ def _is_turnover(series: pl.DataFrame, started: int) -> pl.Series:
 def warn_of(silent: pl.DataFrame, metrics: int) -> list[str]:
     """Log the names of the first few silent series, and return them."""
     ids = silent.drop("last_time", "step", *([] if metrics > 1 else ["metric"]))
-    names = [" / ".join(map(str, row)) for row in ids.head(_NAMES_SHOWN).iter_rows()]
+    names = [name_of(row) for row in ids.head(_NAMES_SHOWN).iter_rows()]
     more = f" and {len(silent) - len(names):,} more" if len(silent) > len(names) else ""
     _log.warning(
         f"{len(silent):,} series of the state went silent: {plain('; '.join(names))}{more}."

@@ -1,10 +1,10 @@
 """What a person must be told about a run with a state or a period."""
 
 import logging
-import shlex
 from collections import Counter
 
 from rpe_fast.batch.summary import Tally
+from rpe_fast.columns.roles import shell_word
 from rpe_fast.pipeline.increment import Increment
 from rpe_fast.pipeline.plan import Plan
 from rpe_fast.pipeline.relation import Relation
@@ -34,7 +34,7 @@ def since_command(increment: Increment) -> str:
     extent, scale = increment.extent, increment.plan.scale
     if extent is None or scale is None:
         return "To score them again, run without --state."
-    output = shlex.quote(str(increment.plan.request.target))
+    output = shell_word(str(increment.plan.request.target))
     return (
         "To score them, run with the same flags but no --state, on DATA that holds the earlier "
         f"rows too: rpe-fast score DATA -o {output} --since {scale.spelled(extent.start)} "

@@ -164,7 +164,15 @@ def test_a_second_run_compiles_nothing_and_imports_nothing_heavy():
     assert process.returncode == 0 and "Compiling" not in errors
     imported = {line.rpartition("|")[2].strip() for line in errors.splitlines()}
     assert "polars" in imported
-    assert not imported & {"pandas", "pyarrow", "distributed", "plotly", "jinja2"}
+    assert not imported & {
+        "pandas",
+        "pyarrow",
+        "distributed",
+        "plotly",
+        "jinja2",
+        "fractions",
+        "shlex",
+    }
 
 
 @pytest.mark.parametrize("name", ["nab", "ms_cloud", "smd", "asd"])

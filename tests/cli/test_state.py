@@ -77,3 +77,18 @@ def test_a_series_can_be_dropped_from_a_released_state(tmp_path):
     assert rpe_fast.forget_series(state, "host-0") == ["host-0"]
     _, summary = scored(between(rows(), 420, 600), tmp_path, state=state)
     assert (summary.state["resumed"], summary.state["started"]) == (2, 1)
+
+
+def test_a_series_has_one_name_in_the_state_and_in_the_scored_file(tmp_path):
+    frame = FLEET.select(
+        "timestamp", "value", job=pl.lit("node"), labels=pl.struct(host="series")
+    ).with_columns(pl.col("value") + 1000 * (pl.col("timestamp") == pl.col("timestamp").max()))
+    frame.write_parquet(tmp_path / "in.parquet")
+    files = [tmp_path / name for name in ("in.parquet", "out.parquet", "state")]
+    summary = rpe_fast.score_file(*files, id=["job", "labels"])
+    name = 'node / {host="host-1"}'
+    assert name in rpe_fast.show_state(files[2]).series["name"]
+    for wanted in (name, summary.examples["flagged"][0]):
+        assert rpe_fast.events(files[1], series=wanted)["labels"].n_unique() == 1
+        assert len(rpe_fast.show_state(files[2], wanted).series) == 1
+    assert rpe_fast.forget_series(files[2], '*host="host-1"*') == [name]

@@ -9,9 +9,10 @@ import polars as pl
 
 from rpe_fast.analysis.measures import runs
 from rpe_fast.analysis.scored.catalog import quoted
-from rpe_fast.analysis.scored.data import Scored, as_text
+from rpe_fast.analysis.scored.data import Scored
 from rpe_fast.analysis.scored.spacing import Line
 from rpe_fast.columns import listed, named
+from rpe_fast.columns.series_names import as_text
 from rpe_fast.errors import InputError
 from rpe_fast.io.frames import as_lazy
 from rpe_fast.io.readers.source import open_source

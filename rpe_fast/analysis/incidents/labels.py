@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.scored.data import Scored, as_text
+from rpe_fast.analysis.scored.data import Scored
 from rpe_fast.columns.labels import is_map, label_pairs
+from rpe_fast.columns.series_names import as_text
 
 _MOST_LABELS = 24
 _MOST_PARTS = 5

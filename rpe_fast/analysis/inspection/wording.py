@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from rpe_fast.analysis.inspection import profile
-from rpe_fast.analysis.scored.data import id_text
+from rpe_fast.columns.series_names import id_text
 from rpe_fast.options import Options
 from rpe_fast.support.terminal import table
 

@@ -1,7 +1,6 @@
 """Gathers what the report shows, and fills its template."""
 
 import re
-import shlex
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from rpe_fast.analysis.incidents.wording import headline, incident_cells
 from rpe_fast.analysis.report.details import details
 from rpe_fast.analysis.report.overview import Overview
 from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.columns.roles import shell_word
 from rpe_fast.support.terminal import counted, plain
 from rpe_fast.version import __version__
 
@@ -72,7 +72,7 @@ def _command(source: str, scored: Scored) -> str:
     """The command that lists the incidents which the page has no room for."""
     is_as_scored = scored.threshold == (scored.options or {}).get("threshold")
     threshold = "" if is_as_scored else f" --threshold {scored.threshold:g}"
-    return f"rpe-fast incidents {shlex.quote(source)}{threshold}"
+    return f"rpe-fast incidents {shell_word(source)}{threshold}"
 
 
 def _name_pieces(name: str) -> list[str]:

@@ -1,13 +1,13 @@
 """The series of some scored data: their names, their extent, and how to pick among them."""
 
 import difflib
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import polars as pl
 
-from rpe_fast.analysis.scored.data import Scored, id_text
+from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.columns.series_names import SEPARATOR, id_text, name_matches, name_of
 from rpe_fast.errors import InputError
 
 _FEW = 1000
@@ -148,7 +148,7 @@ def _may_vary(dtype: pl.DataType) -> float:
 
 def series_name(scored: Scored, metric: pl.Expr) -> pl.Expr:
     """A series' ids, and its metric's name where that is needed, as one text."""
-    return pl.concat_str(_name_parts(scored, metric), separator=" / ")
+    return pl.concat_str(_name_parts(scored, metric), separator=SEPARATOR)
 
 
 def rows_of(scored: Scored, chosen: pl.DataFrame, *, flagged: bool = False) -> pl.LazyFrame:
@@ -182,19 +182,14 @@ def highest_score(scored: Scored, chosen: pl.DataFrame) -> float | None:
 def matching(scored: Scored, known: pl.DataFrame, wanted: Any) -> pl.DataFrame:
     """The series that a name, a pattern, a tuple of ids or a row of `events` stands for."""
     if isinstance(wanted, tuple):
-        wanted = " / ".join(map(id_text, wanted))
+        wanted = name_of(wanted)
     if isinstance(wanted, Mapping):
         return _matching_row(scored, known, wanted)
     text = id_text(wanted)
     found = known.filter(name=text)
     if found.is_empty():
         metric = pl.lit(pl.Series(scored.metrics)).gather(pl.col("metric"))
-        pattern = ".*".join(
-            ".".join(pl.escape_regex(piece) for piece in part.split("?"))
-            for part in re.split(r"\*+", text)
-        )
-        parts = [pl.col("name"), *_name_parts(scored, metric)]
-        found = known.filter(pl.any_horizontal(p.str.contains(f"(?s)^{pattern}$") for p in parts))
+        found = known.filter(name_matches(_name_parts(scored, metric), text))
     if found.is_empty():
         names = known["name"].head(20_000).to_list()
         close = difflib.get_close_matches(text, names, n=3)

@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,8 @@ from rpe_fast.analysis.scored.layout import (
 )
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
-from rpe_fast.columns.labels import canonical_expr, label_text, may_vary, series_key
+from rpe_fast.columns.labels import canonical_expr, may_vary, series_key
+from rpe_fast.columns.series_names import as_text
 from rpe_fast.columns.values import numbers
 from rpe_fast.errors import InputError
 from rpe_fast.io.absent import read_absent
@@ -122,31 +122,12 @@ class Scored:
         return as_text(pl.col(key), self.rows.collect_schema()[key]).fill_null("null")
 
 
-def as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
-    """A column of any type as text."""
-    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
-        return column.map_batches(
-            lambda ids: pl.Series([id_text(one) for one in ids.to_list()], dtype=pl.String),
-            pl.String,
-        )
-    return column.cast(pl.String)
-
-
 def checked_threshold(threshold: Any) -> float:
     """Refuse anything but a finite number above 0."""
     is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
     if not is_number or not 0 < float(threshold) < math.inf:
         raise InputError(f"threshold (--threshold) must be a number above 0, not {threshold!r}")
     return float(threshold)
-
-
-def id_text(one: Any) -> str:
-    """One id as `Scored.id_text` spells it."""
-    if isinstance(one, bytes):
-        return one.decode(errors="backslashreplace")
-    if isinstance(one, str | list | dict | timedelta):
-        return label_text(one)
-    return "null" if one is None else str(pl.Series([one]).cast(pl.String)[0])
 
 
 def _id_names(columns: Columns) -> dict[str, str]:

@@ -2,13 +2,12 @@
 
 import dataclasses
 import functools
-import shlex
 from collections.abc import Callable
 
 import polars as pl
 
 from rpe_fast.columns import RESULTS, Columns, Names, find_columns, listed, named
-from rpe_fast.columns.roles import is_pattern
+from rpe_fast.columns.roles import is_pattern, shell_word
 from rpe_fast.columns.values import is_scorable, numbers
 from rpe_fast.errors import InputError
 
@@ -144,7 +143,7 @@ def _never_scored(source: str, schema: pl.Schema) -> str:
     if source == "the frame":
         how = "pass what `rpe_fast.score(frame)` returns"
     else:
-        how = f"run `rpe-fast score {shlex.quote(source)} -o scored.parquet`, and pass that file"
+        how = f"run `rpe-fast score {shell_word(source)} -o scored.parquet`, and pass that file"
     return f"{source} has not been scored ({lack}): {how}"
 
 

@@ -4,16 +4,16 @@
 duration) or, with no time column, the row's number within its series.
 """
 
-import contextlib
 import math
+import sys
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from rpe_fast.columns import Columns, times
+from rpe_fast.columns.bounds import HAS_OFFSET, holds_dates, not_a_time, seconds_of
+from rpe_fast.columns.values import is_text
 from rpe_fast.errors import InputError
 
 MICROSECONDS = {"d": 86_400e6, "h": 3_600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "µs": 1.0}
@@ -21,9 +21,8 @@ _WORDS = {
     **{"d": "day", "h": "hour", "min": "minute"},
     **{"s": "second", "ms": "millisecond", "µs": "microsecond"},
 }
-_PER_EPOCH_UNIT = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_PER_EPOCH_UNIT = {unit: 10.0 ** (6 - digits) for unit, digits in times.UNIT_DIGITS.items()}
 _FORMATS = {"d": "%Y-%m-%d", "min": "%Y-%m-%d %H:%M", "s": "%Y-%m-%d %H:%M:%S"}
-_OFFSET = r"\d:\d\d.*(Z|[+-]\d\d(:?\d\d)?)\s*$"
 # The years 1 to 9999.
 _PRINTABLE = (-62_135_596_800e6, 253_402_300_799e6)
 
@@ -41,12 +40,9 @@ class TimeAxis:
     def of(cls, columns: Columns, sample: pl.Series) -> "TimeAxis":
         """The axis of a time column that begins with `sample`."""
         dtype = sample.dtype
-        is_text = isinstance(dtype, pl.String | pl.Categorical | pl.Enum)
-        is_date = dtype in (pl.Datetime, pl.Date) or (
-            columns.time_format != times.NUMBER and (is_text or columns.time_format is not None)
-        )
+        is_date = holds_dates(columns, dtype)
         is_utc = columns.time_format in _PER_EPOCH_UNIT or (
-            is_text and sample.cast(pl.String).str.contains(_OFFSET).any()
+            is_text(dtype) and sample.cast(pl.String).str.contains(HAS_OFFSET).any()
         )
         return cls(columns, dtype, is_date, "UTC" if is_utc else getattr(dtype, "time_zone", None))
 
@@ -167,20 +163,8 @@ class TimeAxis:
 
     def place(self, bound: Any, name: str, *, is_end: bool = False) -> float:
         """A time that a user wrote, on the axis. `name` says where, should it be no time."""
-        text = str(bound).strip()
-        with contextlib.suppress(ValueError, OverflowError):
-            if isinstance(bound, timedelta) and not self.is_date:
-                return bound.total_seconds()
-            unit = _PER_EPOCH_UNIT.get(self.columns.time_format or "") if self.is_date else 1
-            if unit and math.isfinite(number := float(text)):
-                return number * unit
-        if self.is_date:
-            with contextlib.suppress(ValueError, OverflowError):
-                moment = datetime.fromisoformat(text)
-                if is_end and len(text) <= len("2000-01-01"):
-                    moment += timedelta(days=1, microseconds=-1)
-                if moment.tzinfo is None:
-                    moment = moment.replace(tzinfo=ZoneInfo(self.zone) if self.zone else UTC)
-                return (moment - datetime.fromtimestamp(0, UTC)) / timedelta(microseconds=1)
-        wanted = "a time such as 2026-01-31 or '2026-01-31 14:00'" if self.is_date else "a number"
-        raise InputError(f"{name} must be {wanted}, as {self.title} is, not {bound!r}")
+        seconds = seconds_of(bound, self.columns, self.is_date, self.zone, is_end=is_end)
+        if seconds is None:
+            raise not_a_time(bound, name, self.is_date, self.title)
+        at = seconds * (10**6 if self.is_date else 1)
+        return float(at) if abs(at) < sys.float_info.max else math.inf * (1 if at > 0 else -1)

@@ -7,6 +7,7 @@ import polars as pl
 
 from rpe_fast.columns import RESULTS, check_width
 from rpe_fast.columns.roles import is_pattern
+from rpe_fast.columns.times import UNIT_DIGITS
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.interface import Context, Part, Reading
 from rpe_fast.io.readers.text import valid_text
@@ -15,7 +16,6 @@ NAME = "__name__"
 _RESERVED = {"timestamp", "value", *RESULTS, "p_value", "lower", "upper", "_metric", ""}
 _PART_ROWS = 1 << 17
 _SCHEMA = pl.Schema({"series": pl.UInt32, "timestamp": pl.Int64, "value": pl.Float64})
-_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _YEAR_10000 = 253_402_300_800 * 10**6
 
 
@@ -34,7 +34,7 @@ def microseconds(name: Path, times: pl.Series, unit: str) -> pl.Series:
     if isinstance(size, float) and size >= 1e9:
         fitting = "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
         unit = fitting if size >= 1e11 or size < 4e9 else unit
-    micros = (times * 10.0 ** (6 - _DIGITS[unit])).round()
+    micros = (times * 10.0 ** (6 - UNIT_DIGITS[unit])).round()
     if not (micros.abs() < _YEAR_10000).all():
         raise InputError(f"{name} has a timestamp that is no date: mend it or export it again")
     return micros.cast(pl.Int64)
