@@ -53,7 +53,7 @@ def test_the_figures_are_those_of_events_and_of_the_measures(monkeypatch):
     assert_frame_equal(evaluate(shuffled(frame), "label"), table)
 
 
-@pytest.mark.parametrize(("budget", "threshold"), [(0.2, 5.5), (0.1, 9), (0, 20), (None, 2)])
+@pytest.mark.parametrize(("budget", "threshold"), [(0.2, 5.5), (0.1, 9), (0, 20), (5, 2)])
 def test_the_suggestion_is_the_lowest_threshold_within_the_budget(budget, threshold):
     table = evaluate(FLEET, events_per_day=budget)
     assert table.filter("suggested")["threshold"].to_list() == [threshold]
@@ -128,3 +128,7 @@ def test_the_command(capsys):
 def test_refusals(frame, keywords, message):
     with pytest.raises(InputError, match=message):
         evaluate(frame, **keywords)
+
+
+def test_with_no_budget_a_quiet_fleet_is_not_advised_to_lower_its_threshold():
+    assert evaluate(FLEET).filter("suggested")["threshold"].to_list() == [5]

@@ -13,6 +13,7 @@ from rpe_fast.analysis.events.search import DEFAULT_GAP, Search
 from rpe_fast.analysis.scored.data import checked_threshold, open_scored
 from rpe_fast.errors import InputError
 from rpe_fast.io.frames import in_kind
+from rpe_fast.options import Options
 
 DEFAULT_EVENTS_PER_DAY = 5.0
 _LISTED = (3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0)
@@ -31,6 +32,8 @@ class Evaluation(NamedTuple):
     sweep: Sweep
     table: pl.DataFrame
     budget: float | None
+    lowest: float
+    """No threshold under this was considered for the suggestion."""
 
 
 def evaluate(
@@ -54,7 +57,8 @@ def evaluate(
         labels: Known incidents: the name of a column that marks their rows, or a file or frame
             with `start`, `end` and any of the id columns.
         events_per_day: Suggest the lowest threshold that gives at most so many. The default is
-            the threshold with the best F1 where there are labels, and else 5 events a day.
+            the threshold with the best F1 where there are labels, and else 5 events a day, with no
+            threshold under the one that was scored with.
         threshold: The thresholds to list, in place of the usual range.
         series, since, until: Look only at these series and rows, named as for `events`.
         gap: The most unflagged rows between two flagged rows of one event.
@@ -115,12 +119,18 @@ def evaluation(
     if known is not None and not sweep.labelled:
         name = os.fspath(labels) if isinstance(labels, str | os.PathLike) else "the labels"
         raise InputError(f"no incident of {name!r} falls on a scored row: check its times and ids")
+    lowest = 0.0
     if budget is None and known is None and data.axis.day:
         budget = DEFAULT_EVENTS_PER_DAY
+        # A quiet fleet is no reason to fill a budget that nobody set with noise.
+        lowest = 0.0 if given else float(data.threshold or Options.from_preset().threshold)
     table = sweep.table()
-    is_suggested = pl.col("threshold").eq_missing(_suggested(table, budget))
+    is_suggested = pl.col("threshold").eq_missing(
+        _suggested(table.filter(pl.col("threshold") >= lowest), budget)
+    )
     table = table.with_columns(suggested=is_suggested)
-    return Evaluation(sweep, table.filter(is_suggested | pl.col("threshold").is_in(listed)), budget)
+    shown = table.filter(is_suggested | pl.col("threshold").is_in(listed))
+    return Evaluation(sweep, shown, budget, lowest)
 
 
 def _suggested(table: pl.DataFrame, budget: float | None) -> float | None:

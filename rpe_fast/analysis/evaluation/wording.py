@@ -69,6 +69,8 @@ def _advice(found: Evaluation) -> str:
         aim = f"at most {found.budget:g} events a day (--events-per-day)"
         if chosen.is_empty():
             return f"None of these thresholds gives {aim}."
+        if chosen["threshold"][0] == found.lowest:
+            return f"Suggested: keep --threshold {found.lowest:g}, which gives {aim}."
         return (
             f"Suggested: --threshold {chosen['threshold'][0]:g}, the lowest tried that gives {aim}."
         )
