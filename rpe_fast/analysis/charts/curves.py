@@ -1,10 +1,13 @@
 """The points that a chart of a series draws: thinned without losing spikes, with a normal band."""
 
+import itertools
+
 import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.scored.catalog import rows_of
 from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.analysis.scored.increases import increases
 from rpe_fast.analysis.scored.spacing import Line
 from rpe_fast.options import Options
 
@@ -27,16 +30,25 @@ def read_curves(
 ) -> pl.DataFrame:
     """The rows of some series of the catalog, by series and time, in bounded memory.
 
-    Rows in `windows` (`series`, `from` and `to`) are spared any thinning.
+    Rows in `windows` (`series`, `from` and `to`) are spared any thinning. Counters are given by
+    their increases.
     """
-    rows = rows_of(scored, chosen).drop("time").filter(pl.col("at").is_between(*between))
-    if chosen["rows"].sum() > _ROWS_AT_ONCE:
-        first, last = (pl.col(end).clip(*between) for end in ("first", "last"))
-        chosen = chosen.with_columns(first, last).with_columns(
-            step=((last - first) / pl.col("rows")).replace(0.0, 1.0)
-        )
-        rows = _thinned_as_read(rows, chosen.sort("series"), windows)
-    return rows.collect(engine="streaming").sort("series", "at", "value")
+    is_counter = pl.col("is_counter").fill_null(False)
+    counters = chosen.filter(is_counter)
+    gauges = rows_of(scored, chosen.filter(~is_counter)).drop("time")
+    rates = (part.drop("base").lazy() for part in increases(scored, counters))
+    is_large = chosen["rows"].sum() > _ROWS_AT_ONCE
+    first, last = (pl.col(end).clip(*between) for end in ("first", "last"))
+    shown = chosen.with_columns(first, last).with_columns(
+        step=((last - first) / pl.col("rows")).replace(0.0, 1.0)
+    )
+    parts = []
+    for whole in itertools.chain([gauges], rates if len(counters) else ()):
+        rows = whole.filter(pl.col("at").is_between(*between))
+        if is_large:
+            rows = _thinned_as_read(rows, shown.sort("series"), windows)
+        parts.append(rows.collect(engine="streaming"))
+    return pl.concat(parts).sort("series", "at", "value")
 
 
 def _thinned_as_read(

@@ -71,5 +71,7 @@ def plot(
     layout = figure["layout"]
     layout["title"] = {"text": label(names[0]), "x": 0, "xref": "paper", "font": {"color": INK}}
     layout["xaxis"]["title"] = {"text": label(data.axis.title)}
+    if search.series["is_counter"][0]:
+        layout["yaxis"]["title"] = {"text": "increase"}
     layout["margin"]["t"] = 84
     return Figure(figure)

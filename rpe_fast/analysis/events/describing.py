@@ -1,7 +1,8 @@
 """One row for each event: its times, peak, kind and severity.
 
 Beside the columns that users get, an event has its `series`, `start_at`, `end_at` and `peak_at` on
-the time axis, and `change`: its residuals as a share of what was expected.
+the time axis, and `change`: its residuals as a share of what was expected. For a counter that
+is the expected increase over `base`, the total before the peak.
 """
 
 import polars as pl
@@ -10,6 +11,7 @@ from rpe_fast.analysis.events import severity
 from rpe_fast.analysis.events.search import Search
 from rpe_fast.analysis.events.turnover import fleet_end
 from rpe_fast.analysis.scored.catalog import rows_of
+from rpe_fast.analysis.scored.increases import with_bases
 from rpe_fast.analysis.scored.spacing import nearest_rows
 
 # A shift has at least this many flagged rows, and this share of them on one side.
@@ -32,9 +34,9 @@ def flagged_events(search: Search, flagged: pl.DataFrame) -> pl.DataFrame:
     row = pl.col("row")
     residual = pl.col("residual")
     opens = pl.col("event").is_first_distinct()
+    flagged = with_bases(search.scored, search.series, flagged)
     marks = (
-        flagged.join(search.series.select("series", "level"), on="series", maintain_order="left")
-        .with_row_index("row")
+        flagged.with_row_index("row")
         .with_columns(
             size=severity.row_size(),
             repeats=pl.col("value") == pl.when(opens).then("value").forward_fill(),
@@ -49,7 +51,7 @@ def flagged_events(search: Search, flagged: pl.DataFrame) -> pl.DataFrame:
             energy=(pl.col("size") ** 2).sum(),
             above=(residual > 0).mean(),
             repeats=pl.col("repeats").mean(),
-            change=residual.sum() / pl.col("expected").abs().sum(),
+            change=residual.sum() / (pl.col("expected") - pl.col("base")).abs().sum(),
         )
     )
     start, end, peak = (flagged[marks[name]] for name in ("start", "end", "peak"))
@@ -62,6 +64,7 @@ def flagged_events(search: Search, flagged: pl.DataFrame) -> pl.DataFrame:
         "series",
         "value",
         "expected",
+        "base",
         start=start["time"],
         end=end["time"],
         peak_time="time",

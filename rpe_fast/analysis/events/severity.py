@@ -13,7 +13,7 @@ SILENT_SIZE = 0.25
 
 def row_size() -> pl.Expr:
     """A row's residual as a share, from 0 to 1, of its value, its expected value or the level."""
-    scale = pl.max_horizontal(pl.col("value", "expected", "level").abs())
+    scale = pl.max_horizontal((pl.col("value", "expected") - pl.col("base")).abs(), "level")
     return (pl.col("residual").abs() / scale).fill_nan(0.0).fill_null(0.0).clip(0, 1)
 
 

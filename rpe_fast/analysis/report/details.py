@@ -34,6 +34,7 @@ def details(found: Incidents) -> dict[str, Any]:
     chosen = search.series.join(charted, on="series", how="semi")
     rows = read_curves(scored, chosen, windows.filter(pl.col("part") != "whole"))
     threshold, direction = flag_rule(scored, rows)
+    peaks = event_cells(charted.with_columns(pl.col("value", "expected") - pl.col("base")), axis)
     events = charted.select(
         "incident",
         "series",
@@ -43,9 +44,17 @@ def details(found: Incidents) -> dict[str, Any]:
         rows="flagged_rows",
         isSilent=pl.col("kind") == "silent",
         name=pl.Series([_short(name) for name in charted["name"]]),
-        label=pl.Series([label(_short(name)) for name in charted["name"]]),
+        label=pl.Series(
+            [
+                label(_short(name)) + " (increase)" * bool(is_counter)
+                for name, is_counter in charted.select("name", "is_counter").rows()
+            ]
+        ),
         why=pl.Series(
-            [_why(cells, axis.is_date) for cells in event_cells(charted, axis).to_dicts()]
+            [
+                _why(cells, axis.is_date, is_counter)
+                for cells, is_counter in zip(peaks.to_dicts(), charted["is_counter"], strict=True)
+            ]
         ),
     ).rows_by_key("incident", named=True)
     listed = found.worst.select(
@@ -94,7 +103,9 @@ def _charted(found: Incidents) -> pl.DataFrame:
     is_needed = place < 2
     events = events.filter(is_needed | ((~is_needed).cum_sum() <= _MOST_CHARTS - is_needed.sum()))
     events = events.join(
-        found.search.series.select("series", "step"), on="series", maintain_order="left"
+        found.search.series.select("series", "step", "is_counter"),
+        on="series",
+        maintain_order="left",
     )
     start, end = pl.col("start_at").min(), pl.col("end_at").max()
     context = pl.max_horizontal(_CONTEXT_STEPS * pl.col("step").median(), (end - start) / 2)
@@ -124,15 +135,16 @@ def _short(name: str) -> str:
     return name if len(name) <= _NAME_LENGTH else f"{name[:half]}…{name[-half:]}"
 
 
-def _why(event: dict[str, str], is_date: bool) -> str:
+def _why(event: dict[str, str], is_date: bool, is_counter: bool) -> str:
     period = f"from {event['start']} to {event['end']}"
     if event["kind"] == "silent":
         return f"It reported no value {period}."
     if event["kind"] == "stuck":
         return f"It kept repeating one value, and was flagged {period}."
+    verb = "rose by" if is_counter else "was"
     run = "" if event["rows"] == "1" else f" Flagged: {event['rows']} rows, {period}."
     return (
-        f"At {'' if is_date else 'time '}{event['peak_time']} it was {event['value']} where "
+        f"At {'' if is_date else 'time '}{event['peak_time']} it {verb} {event['value']} where "
         f"{event['expected']} was expected: a score of {event['score']}.{run}"
     )
 

@@ -24,6 +24,7 @@ def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
     - the `first` and `last` of `at`, `step` (the mean time between rows) and `times` (a digest of
       them all, in any order). `is_regular` marks series known to be evenly spaced;
     - `level`, the mean absolute value of the unflagged rows;
+    - `is_counter`, where the file records that the series was scored as one;
     - `last_seen`, for a series that has no rows and that a state knows;
     - if `detailed`, the label columns that describe series, and the time `scored_from`.
     """
@@ -69,6 +70,7 @@ def catalog(scored: Scored, *, detailed: bool = False) -> pl.DataFrame:
             # Rounded, since the last digits of a sum depend on the order of the rows.
             level=pl.col(f"level{m}").replace(float("inf"), None).round_sig_figs(4),
             name=series_name(scored, pl.lit(scored.metrics[m])),
+            is_counter=scored.are_counters(totals, m),
         )
         for m in metrics
     )

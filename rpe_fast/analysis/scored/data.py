@@ -29,6 +29,7 @@ from rpe_fast.io.frames import as_lazy
 from rpe_fast.io.metadata import read_metadata
 from rpe_fast.io.readers.source import open_source
 from rpe_fast.io.writers.formulas import unquoted
+from rpe_fast.options import Options
 
 EVENT_COLUMNS = (
     *("start", "end", "peak_time", "peak_score"),
@@ -63,6 +64,7 @@ class Scored:
         # These are known by the ids that were scored.
         is_as_scored = record is not None and list(columns.ids) == record["columns"]["ids"]
         self.absent = read_absent(paths[-1]) if is_as_scored and columns.ids else None
+        self._is_as_scored = is_as_scored
         self.preset: str | None = record["preset"] if record else None
         self.options: Mapping[str, Any] | None = record["options"] if record else None
         recorded = self.options["threshold"] if self.options else None
@@ -116,6 +118,20 @@ class Scored:
         keys = [key for key in self.keys if ids[key].dtype == pl.String and may_vary(ids[key])]
         self.rows = self.rows.with_columns(canonical_expr(pl.col(key), pl.String()) for key in keys)
         return bool(keys)
+
+    def are_counters(self, ids: pl.DataFrame, m: int) -> pl.Expr:
+        """Which of the series with these `keys` had value column m scored as a running total."""
+        options = self.options or {}
+        if not self._is_as_scored or not (options.get("counter") or options.get("counters")):
+            return pl.lit(False)
+        from rpe_fast.batch.counters import counters_among
+        from rpe_fast.state.keys import as_keys
+
+        names = dict(zip(self.id_names, self.axis.columns.ids, strict=True))
+        keys = as_keys(ids.select(list(names)), list(names)).rename(names)
+        chosen = Options(counter=options["counter"], counters=options.get("counters"))
+        found = counters_among(chosen, keys, len(ids), self.metrics[m])
+        return pl.lit(True if found is None else pl.Series(found))
 
     def id_text(self, key: str) -> pl.Expr:
         """An id column as text."""
