@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # A forced OpenBLAS kernel would slow the baselines.
 BEST_BLAS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
 
-.PHONY: demo test test-lowest lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
+.PHONY: demo docs test test-lowest lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
 
 demo: $(VENV)/.report
 	$(BIN)/rpe-fast demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+docs: $(VENV)/.test
+	$(BIN)/python -m docs.scripts
 
 # The tests that lean most on other libraries, with each dependency at its lower bound.
 LOWEST := $(VENV)/lowest

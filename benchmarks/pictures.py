@@ -1,4 +1,4 @@
-"""Draws the pictures of the README and of docs/events.md. It needs Chromium.
+"""Draws the pictures of the README and the manual. It needs Chromium.
 
 python -m benchmarks.pictures
 """
@@ -16,6 +16,8 @@ from playwright.sync_api import Browser, Page
 import rpe_fast
 from benchmarks.browser import chromium
 from rpe_fast.cli import run
+from rpe_fast.demo.fleet import DAY
+from rpe_fast.demo.planting import planted_fleet
 from rpe_fast.demo.synthetic import paper_signal
 from rpe_fast.support.terminal import counted
 
@@ -83,6 +85,25 @@ def draw_report(browser: Browser) -> None:
         _save(page, "report.png")
 
 
+def draw_incident(browser: Browser) -> None:
+    """One series of the demo's fleet around its outage, as `rpe_fast.plot` draws it."""
+    fleet, _ = planted_fleet(192, 28 * DAY)
+    rows = fleet.filter(series="eu-2/web-1/requests").select("series", "timestamp", "value")
+    scored = rpe_fast.score(rows, bands=True)
+    figure = rpe_fast.plot(scored, since="2026-03-21", until="2026-03-26")
+    figure.update_layout(
+        title={"y": 0.96}, font={"size": 13}, width=1000, height=400, margin={"t": 64, "b": 44}
+    )
+    figure.update_xaxes(title=None, tickformat="%a %d %b")
+    page = browser.new_page(
+        offline=True, viewport={"width": 1000, "height": 400}, device_scale_factor=1.8
+    )
+    chart = figure.to_html(full_html=False, config={"staticPlot": True})
+    page.set_content(f'<body style="margin: 0">{chart}</body>')
+    page.locator(".point").first.wait_for()
+    _save(page, "incident.png")
+
+
 def _save(page: Page, name: str) -> None:
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(_FOLDER / name, optimize=True)
@@ -92,6 +113,7 @@ def main() -> None:
     with chromium() as browser:
         draw_weak_after_strong(browser)
         draw_report(browser)
+        draw_incident(browser)
     print(f"\nOf {_SEEDS} draws, those in which the two anomalies have the two highest scores:")
     for name, most in _MAX_OUTLIERS.items():
         scores = (two_anomalies(seed, most)["score"].fill_null(0) for seed in range(_SEEDS))

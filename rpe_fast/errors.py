@@ -9,7 +9,7 @@ class InputError(ValueError):
     Example:
         >>> import rpe_fast
         >>> try:
-        ...     rpe_fast.Detector(treshold=7)
+        ...     rpe_fast.Detector(treshold=6)
         ... except rpe_fast.InputError as error:
         ...     print(error)
         unknown option 'treshold': did you mean 'threshold'?

@@ -42,7 +42,7 @@ def _option(
 class Options:
     """A frozen, validated set of options, for the `options` argument of the scoring functions.
 
-    The fields' own defaults are the `paper` preset, so `Options(threshold=7)` is not the default
+    The fields' own defaults are the `paper` preset, so `Options(threshold=6)` is not the default
     model with another threshold. For that, start from `Options.from_preset()`.
 
     Args:
@@ -50,11 +50,11 @@ class Options:
 
     Example:
         >>> import rpe_fast
-        >>> strict = rpe_fast.Options.from_preset("fleet", threshold=7)
-        >>> strict.season, rpe_fast.Options(threshold=7).season
+        >>> strict = rpe_fast.Options.from_preset("fleet", threshold=6)
+        >>> strict.season, rpe_fast.Options(threshold=6).season
         ('auto', 'off')
         >>> rpe_fast.Detector(options=strict).options.threshold
-        7.0
+        6.0
     """
 
     window: int = _option(

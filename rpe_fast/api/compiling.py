@@ -15,6 +15,9 @@ _USUAL_LEVEL = "x86-64-v3"
 def compile(cpu: str | None = None) -> list[Path]:
     """Fill the kernel cache, so that later runs start at once whatever their options.
 
+    Otherwise the first run compiles what it needs. Where no cache folder is writable, every run
+    does so, with a warning.
+
     Args:
         cpu: The oldest processors to compile for: "x86-64", "x86-64-v2", "x86-64-v3" (AVX2) or
             "x86-64-v4" (AVX-512). Each newer level gets its own code too, and a run loads the

@@ -49,7 +49,7 @@ def score(
         history: How far before `since` to learn from, such as "14d" or "all".
         threads: By default every usable CPU, or one in each task of Spark's.
         options: An `Options`, in place of the preset.
-        **changes: Options that adjust the preset or `options`, such as `threshold=7`.
+        **changes: Options that adjust the preset or `options`, such as `threshold=6`.
 
     Returns:
         A frame of the kind given. A LazyFrame is collected first: use `score_file` for data that

@@ -18,7 +18,7 @@ from rpe_fast.support.threads import thread_count
     cls=Command,
     examples=[
         "rpe-fast score metrics.csv -o scored.parquet",
-        "rpe-fast score metrics.csv -o scored.parquet --threshold 7 --bands",
+        "rpe-fast score metrics.csv -o scored.parquet --threshold 6 --bands",
         "rpe-fast score metrics/ -o day.parquet --since 2026-03-25 --until 2026-03-25",
     ],
 )
