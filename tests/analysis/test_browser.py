@@ -112,7 +112,7 @@ def test_an_incident_s_series_share_one_axis_with_exact_bands_and_last_week(brow
     frame = frame.filter((pl.col("series") != "dead") | (pl.col("timestamp") <= hour(350)))
     frame = frame.with_columns(lower=pl.col("expected") - 0.25, upper=pl.col("expected") + 0.75)
     with opened(browser, frame, tmp_path) as page:
-        page.click("td:text-is('5 of 7 series')")
+        page.click("td:has-text('5 of 7 series, such as')")
         values = traces(page, "value")
         assert [trace["yaxis"] for trace in values] == ["y", "y2", "y3", "y4"]
         assert not any("xaxis" in trace for trace in values)

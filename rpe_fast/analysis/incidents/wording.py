@@ -29,7 +29,7 @@ def subject(incident: dict[str, Any]) -> str:
         return str(incident["members"][0])
     share = f"{incident['matching']:,} of {incident['out_of']:,}"
     if not incident["shared"]:
-        return f"{share} series"
+        return f"{share} series, such as {incident['members'][0]}"
     others = count - incident["matching"]
     return f"{share} in {incident['shared']}" + (
         f" and {counted(others, 'other')}" if others else ""
