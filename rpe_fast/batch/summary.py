@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rpe_fast.columns import Columns
-from rpe_fast.support.terminal import plain
+from rpe_fast.support.terminal import first_few, plain
 
 EXAMPLES = 3
 _UNSCORED = {
@@ -47,11 +47,6 @@ def _union(left: NDArray[np.uint64], right: NDArray[np.uint64]) -> NDArray[np.ui
         return left if left.size else right
     both = np.sort(np.concatenate([left, right]), kind="stable")  # a merge of two sorted runs
     return np.compress(np.append(True, both[1:] != both[:-1]), both)
-
-
-def _some(names: list[str], most: int) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 @dataclass(frozen=True)
@@ -132,11 +127,11 @@ class Summary:
             f"{self.rows:,} rows in {self.series:,} series, in {self.seconds:.2f} s "
             f"({self.rows_per_second:,.0f} rows a second)",
             f"  id: {', '.join(ids) or 'none (one series)'}; time: {time or 'none (row order)'}; "
-            f"value: {_some(values, 5)}",
+            f"value: {first_few(values, 5)}",
             f"  {self.scored:,} scored, {self.flagged:,} flagged{self._such_as('flagged')}",
         ]
         if self.left_out:
-            lines.append(f"  not scored: {_some(self.left_out, 20)} (choose with --value)")
+            lines.append(f"  not scored: {first_few(self.left_out, 20)} (choose with --value)")
         for status, why in _UNSCORED.items():
             if count := self.unscored[status]:
                 lines.append(f"  {count:,} unscored, {why} ({status}){self._such_as(status)}")

@@ -7,7 +7,7 @@ import click
 
 from rpe_fast.cli.help_text import Command
 from rpe_fast.options import PRESETS, Options, flag
-from rpe_fast.support.terminal import plain, table
+from rpe_fast.support.terminal import first_few, plain, table
 
 if TYPE_CHECKING:
     from rpe_fast.api.states import StateInfo
@@ -51,8 +51,7 @@ def forget(state: str, names: tuple[str, ...], series: tuple[str, ...]) -> None:
     from rpe_fast.api.states import forget_series
 
     forgotten = forget_series(state, names + series)
-    more = f" and {len(forgotten) - _NAMED:,} more" if len(forgotten) > _NAMED else ""
-    click.echo(plain(f"Forgot {len(forgotten):,} series: {', '.join(forgotten[:_NAMED])}{more}"))
+    click.echo(plain(f"Forgot {len(forgotten):,} series: {first_few(forgotten, _NAMED)}"))
 
 
 def _text(info: "StateInfo", limit: int) -> str:
@@ -65,7 +64,7 @@ def _text(info: "StateInfo", limit: int) -> str:
         f"{info.path}: {info.series.height:,} series, {info.bytes:,} bytes, format {info.format}",
         f"  preset: {info.preset}{', with ' if changed else ''}{' '.join(changed)}",
         f"  id: {', '.join(ids) or 'none (one series)'}; time: {time or 'none (row order)'}; "
-        f"value: {', '.join(values[:_NAMED])}{' and more' if len(values) > _NAMED else ''}",
+        f"value: {first_few(values, _NAMED)}",
     ]
     if info.last_increment:
         counts = (f"{count:,} {what}" for what, count in info.last_increment.items())

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from rpe_fast.errors import InputError
-from rpe_fast.support.terminal import plain
+from rpe_fast.support.terminal import first_few, plain
 
 MAX_COLUMNS = 10_000
 MAX_DEPTH = 64
@@ -101,9 +101,7 @@ def fresh_categorical() -> pl.Categorical:
 
 def listed(names: Iterable[str], most: int = 12) -> str:
     """Column names for a message, quoted so that a shell takes them as they are."""
-    quoted = [_quoted(plain(name[:300])) for name in names]
-    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
+    return first_few([_quoted(plain(name[:300])) for name in names], most)
 
 
 def shell_word(text: str) -> str:

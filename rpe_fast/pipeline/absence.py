@@ -11,7 +11,7 @@ from rpe_fast.kernels.arrays import Floats, Ints
 from rpe_fast.kernels.rows.clock import CLOCK_SIZE, rhythms
 from rpe_fast.pipeline.increment import Increment
 from rpe_fast.state.hashing import series_keys
-from rpe_fast.support.terminal import plain
+from rpe_fast.support.terminal import first_few, plain
 
 _DAY = 86_400_000_000
 _FRIDAY_NOON = 36 * _DAY // 24  # of the first week of 1970
@@ -135,8 +135,6 @@ def warn_of(silent: pl.DataFrame, metrics: int) -> list[str]:
     """Log the names of the first few silent series, and return them."""
     ids = silent.drop("last_time", "step", *([] if metrics > 1 else ["metric"]))
     names = [name_of(row) for row in ids.head(_NAMES_SHOWN).iter_rows()]
-    more = f" and {len(silent) - len(names):,} more" if len(silent) > len(names) else ""
-    _log.warning(
-        f"{len(silent):,} series of the state went silent: {plain('; '.join(names))}{more}."
-    )
+    shown = plain(first_few(names, _NAMES_SHOWN, "; ", len(silent)))
+    _log.warning(f"{len(silent):,} series of the state went silent: {shown}.")
     return names

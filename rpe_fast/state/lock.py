@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rpe_fast.errors import InputError, TemporaryError
-from rpe_fast.io.writing import Lock, try_lock
+from rpe_fast.io.locks import Lock, try_lock
 
 _log = logging.getLogger("rpe_fast")
 

@@ -29,6 +29,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def first_few(names: Sequence[str], most: int, between: str = ", ", total: int = 0) -> str:
+    """As in "a, b and 3 more". `total` is their number, where `names` are only the first."""
+    left = max(total, len(names)) - most
+    return between.join(names[:most]) + (f" and {left:,} more" if left > 0 else "")
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Container[str] = ()) -> str:
     """Cells in aligned columns. Put users' names last, where no width can upset the others."""
     lines = [[plain(cell) for cell in row] for row in (header, *rows)]

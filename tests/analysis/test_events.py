@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from rpe_fast import InputError, events, score
 from rpe_fast.analysis.events import search
-from rpe_fast.analysis.scored import data as scored
+from rpe_fast.analysis.scored import numbering
 from rpe_fast.columns import Columns
 from tests.analysis.made import hour, made, saved, shuffled
 
@@ -123,7 +123,7 @@ def test_times_of_any_kind_come_back_in_their_own_type(time, since):
 
 
 def test_without_a_time_column_rows_are_counted_within_each_series(monkeypatch):
-    monkeypatch.setattr(scored, "_BATCH_ROWS", 100)
+    monkeypatch.setattr(numbering, "_BATCH_ROWS", 100)
     frame = FLEET.sort("timestamp").drop("timestamp")
     assert events(frame)["start"].to_list() == [10, 150, 164]
     alone = events(frame.filter(series="a").drop("series"))

@@ -8,8 +8,8 @@ from rpe_fast.analysis.charts.curves import flag_rule, read_curves, thin, with_b
 from rpe_fast.analysis.charts.extra import require_extra
 from rpe_fast.analysis.charts.figure import INK, label, series_figure
 from rpe_fast.analysis.events.search import Search
-from rpe_fast.analysis.scored.catalog import quoted
 from rpe_fast.analysis.scored.data import open_scored
+from rpe_fast.analysis.scored.picking import quoted
 from rpe_fast.errors import InputError
 
 _POINTS = 12_000

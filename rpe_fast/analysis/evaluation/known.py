@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.measures import runs
-from rpe_fast.analysis.scored.catalog import quoted
 from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.analysis.scored.picking import quoted
 from rpe_fast.analysis.scored.spacing import Line
 from rpe_fast.columns import listed, named
 from rpe_fast.columns.series_names import as_text

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from rpe_fast.analysis.events.silence import find_silences
-from rpe_fast.analysis.scored.catalog import catalog, matching, rows_of
+from rpe_fast.analysis.scored.catalog import catalog, rows_of
 from rpe_fast.analysis.scored.data import Scored
+from rpe_fast.analysis.scored.picking import matching
 from rpe_fast.analysis.scored.spacing import Line, rows_between
 from rpe_fast.errors import InputError
 

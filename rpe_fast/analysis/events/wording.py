@@ -8,7 +8,7 @@ from rpe_fast.analysis.events.ranking import Ranking
 from rpe_fast.analysis.events.search import Search
 from rpe_fast.analysis.scored.catalog import highest_score
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
-from rpe_fast.support.terminal import counted, plain, table
+from rpe_fast.support.terminal import counted, first_few, plain, table
 
 _DIGITS = 4
 _MOST_DIGITS = 16
@@ -33,9 +33,8 @@ def silence_note(search: Search, how: str) -> str:
     )["name"]
     if names.is_empty():
         return ""
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    shown = plain("; ".join(names.head(_NAMES_SHOWN)))
-    return f"{len(names):,} series went silent: {shown}{more}. Pass {how} to list them as events."
+    shown = plain(first_few(names.head(_NAMES_SHOWN).to_list(), _NAMES_SHOWN, "; ", len(names)))
+    return f"{len(names):,} series went silent: {shown}. Pass {how} to list them as events."
 
 
 def quiet_advice(search: Search) -> str:

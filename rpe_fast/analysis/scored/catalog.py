@@ -1,14 +1,11 @@
-"""The series of some scored data: their names, their extent, and how to pick among them."""
+"""The series of some scored data: their names, their extent and their rows."""
 
-import difflib
-from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import polars as pl
 
 from rpe_fast.analysis.scored.data import Scored
-from rpe_fast.columns.series_names import SEPARATOR, id_text, name_matches, name_of
-from rpe_fast.errors import InputError
+from rpe_fast.columns.series_names import SEPARATOR
 
 _FEW = 1000
 _SHAPES_TRIED = 32
@@ -150,7 +147,7 @@ def _may_vary(dtype: pl.DataType) -> float:
 
 def series_name(scored: Scored, metric: pl.Expr) -> pl.Expr:
     """A series' ids, and its metric's name where that is needed, as one text."""
-    return pl.concat_str(_name_parts(scored, metric), separator=SEPARATOR)
+    return pl.concat_str(name_parts(scored, metric), separator=SEPARATOR)
 
 
 def rows_of(scored: Scored, chosen: pl.DataFrame, *, flagged: bool = False) -> pl.LazyFrame:
@@ -181,37 +178,7 @@ def highest_score(scored: Scored, chosen: pl.DataFrame) -> float | None:
     return cast(float | None, highest.item())
 
 
-def matching(scored: Scored, known: pl.DataFrame, wanted: Any) -> pl.DataFrame:
-    """The series that a name, a pattern, a tuple of ids or a row of `events` stands for."""
-    if isinstance(wanted, tuple):
-        wanted = name_of(wanted)
-    if isinstance(wanted, Mapping):
-        return _matching_row(scored, known, wanted)
-    text = id_text(wanted)
-    found = known.filter(name=text)
-    if found.is_empty():
-        metric = pl.lit(pl.Series(scored.metrics)).gather(pl.col("metric"))
-        found = known.filter(name_matches(_name_parts(scored, metric), text))
-    if found.is_empty():
-        names = known["name"].head(20_000).to_list()
-        close = difflib.get_close_matches(text, names, n=3)
-        hint = f"{'did you mean' if close else 'names look like'} {quoted(close or names)}"
-        raise InputError(f"no series matches {text!r}: {hint if names else 'there are no rows'}")
-    return found
-
-
-def quoted(names: Sequence[str]) -> str:
-    """The first few names, for a message."""
-    return ", ".join(map(repr, names[:3]))
-
-
-def _matching_row(scored: Scored, known: pl.DataFrame, row: Mapping[str, Any]) -> pl.DataFrame:
-    names = [*scored.id_names.values(), *(["metric"] if len(scored.metrics) > 1 else [])]
-    if absent := [name for name in names if name not in row]:
-        raise InputError(f"the series is named by {quoted(names)}: add {quoted(absent)}")
-    return matching(scored, known, tuple(row[name] for name in names)) if names else known
-
-
-def _name_parts(scored: Scored, metric: pl.Expr) -> list[pl.Expr]:
+def name_parts(scored: Scored, metric: pl.Expr) -> list[pl.Expr]:
+    """The texts that `series_name` joins."""
     parts = [scored.id_text(key) for key in scored.id_names]
     return [*parts, metric] if len(scored.metrics) > 1 or not parts else parts

@@ -8,9 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
-from polars.io.plugins import register_io_source
 
 from rpe_fast.analysis.scored.layout import (
     band_columns,
@@ -18,6 +16,7 @@ from rpe_fast.analysis.scored.layout import (
     scored_columns,
     with_written_types,
 )
+from rpe_fast.analysis.scored.numbering import numbered
 from rpe_fast.analysis.scored.timeaxis import TimeAxis
 from rpe_fast.columns import Columns, Names, named
 from rpe_fast.columns.labels import canonical_expr, may_vary, series_key
@@ -36,7 +35,6 @@ EVENT_COLUMNS = (
     *("direction", "value", "expected", "flagged_rows"),
 )
 _SAMPLE_ROWS = 1000
-_BATCH_ROWS = 500_000
 
 
 class Scored:
@@ -99,7 +97,7 @@ class Scored:
         picked |= {key: named(name).cast(pl.Float64) for key, name in bands.items()}
         if columns.time is None:
             self.axis = TimeAxis(columns, pl.Int64(), is_date=False, zone=None)
-            rows = _numbered(frame.select(**picked), list(ids))
+            rows = numbered(frame.select(**picked), list(ids))
         else:
             rows = frame.select(**picked, time=named(columns.time))
             sample = rows.select("time").head(_SAMPLE_ROWS).collect().to_series()
@@ -175,41 +173,6 @@ def _results(
     if threshold is not None:
         found["is_anomaly"] = (found["score"] > threshold) & found["score"].is_not_nan()
     return {f"{result}{m}": column for result, column in found.items()}
-
-
-def _numbered(rows: pl.LazyFrame, keys: list[str]) -> pl.LazyFrame:
-    """Add `time`: each row's number within its series."""
-    if not keys:
-        return rows.with_row_index("time").cast({"time": pl.Int64})
-
-    # A window over the whole frame would hold all of it in memory, so counts are carried along.
-    def batches(
-        wanted: list[str] | None, keep: pl.Expr | None, most: int | None, _size: int | None
-    ) -> Iterator[pl.DataFrame]:
-        names = wanted or [*schema]
-        read = [name for name in schema if name != "time" and name in (*keys, *names)]
-        seen = pl.DataFrame(schema={key: schema[key] for key in keys} | {"before": pl.Int64})
-        for batch in rows.select(read).collect_batches(chunk_size=_BATCH_ROWS):
-            if "time" in names:
-                batch, seen = _with_numbers(batch, keys, seen)
-            yield (batch if keep is None else batch.filter(keep)).select(names).slice(0, most)
-
-    schema = rows.collect_schema() | {"time": pl.Int64()}
-    return register_io_source(batches, schema=schema)
-
-
-def _with_numbers(
-    batch: pl.DataFrame, keys: list[str], seen: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A batch with its `time`, and `seen`, the rows of each series so far, brought up to date."""
-    before, rows = pl.col("before").fill_null(0), pl.col("row").list.len()
-    groups = batch.select(keys).with_row_index("row").group_by(keys).agg("row")
-    groups = groups.join(seen, keys, "left", nulls_equal=True)
-    places = groups.select("row", time=pl.int_ranges(before, before + rows)).explode("row", "time")
-    time = np.empty(len(batch), np.int64)
-    time[places["row"].to_numpy()] = places["time"].to_numpy()
-    seen = pl.concat([seen, groups.select(*keys, before=before + rows)]).unique(keys, keep="last")
-    return batch.with_columns(time=time), seen
 
 
 @contextlib.contextmanager
