@@ -68,12 +68,12 @@ class Counter(Stage):
         rate, before, elapsed = (column[rows] for column in self._rates)
         expected = self.run.scores.expected[rows]
         rated = np.isfinite(rate)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             total = np.nan_to_num(before + expected * elapsed)
         np.copyto(expected, np.where(rated, total, self._totals[rows]), where=~np.isnan(expected))
         self.run.scores.score[rows][~rated] = 0.0
         if self.run.options.bands:
             for name, open_end in (("lower", -np.inf), ("upper", np.inf)):
                 limit = self.run.scores.columns[name][rows]
-                with np.errstate(over="ignore"):
+                with np.errstate(over="ignore", invalid="ignore"):
                     limit[:] = np.where(rated, before + limit * elapsed, open_end)
