@@ -1,4 +1,10 @@
-"""The constants of the default's score and repair, each with its unit and origin."""
+"""The constants of the default's score and repair, each with its unit and origin.
+
+A "spread" is a robust standard deviation, and a "day" is a day's rows, or a period's where time is
+a plain count. The fields of `Tuning` were fitted together to the accuracy benchmark and rounded,
+and its ablation varies them. The plain constants were set by reasoning, or are derived where they
+say so.
+"""
 
 from typing import NamedTuple
 
@@ -7,98 +13,133 @@ from rpe_fast.kernels.compiler.structs import struct
 
 @struct
 class Tuning(NamedTuple):
-    level_days: float = 1.3
-    least_level_rows: float = 50.0
-    level_clip: float = 1.5
-    long_level_factor: float = 4.0
-    spread_days: float = 4.0
-    least_spread_rows: float = 140.0
-    young_rows: float = 20.0
-    down_stretch: float = 1.5
-    least_stretch: float = 0.36
-    short_cycles: float = 8.0
-    long_cycles: float = 5.0
-    profile_clip: float = 2.0
-    earned: float = 0.15
-    weight_days: float = 7.0
-    long_noise: float = 1.5
-    slot_routine: float = 0.45
-    short_fade: float = 0.75
-    long_fade: float = 0.45
-    unknown_share: float = 0.35
-    shift_hours: float = 4.0
-    spike_bar: float = 6.0
-    departure_bar: float = 7.0
-    shift_bar: float = 5.6
-    shift_clip: float = 6.0
-    shift_gate: float = 1.6
-    tail_weight: float = 30.0
-    spike_routine: float = 1.3
-    departure_routine: float = 1.37
-    shift_routine: float = 1.6
-    routine_days: float = 13.0
-    least_routine_rows: float = 160.0
-    episode_blocks: float = 3.0
-    frequent_weight: float = 1.4
-    frequent_rows: float = 70.0
-    single_weight: float = 0.3
-    outage_share: float = 0.1
-    extreme_margin: float = 0.07
-    extreme_bar: float = 3.3
-    extreme_rows: float = 6000.0
-    stuck_rows: float = 9.0
-    stuck_routine: float = 3.0
-    ceiling: float = 6.5
-    steepness: float = 0.75
-    residual_weight: float = 0.18
-    departure_weight: float = 0.12
-    level_weight: float = 0.07
-    residual_rows: float = 1000.0
-    rarity_clip: float = 50.0
-    recent_weight: float = 0.45
-    lasting_weight: float = 4.5
-    lasting_rows: float = 500.0
-    history_clip: float = 4.0
-    history_floor: float = 4.3
-    history_slope: float = 0.4
-    baseline_from: float = 3.0
-    fallback_ratio: float = 1.5
-    tight_ratio: float = 8.0
-    removal_ratio: float = 1.5
-    stale_ratio: float = 1.6
-    stands_out: float = 1.5
-    fast_rows: float = 4.0
-    slow_rows: float = 16.0
-    removal_margin: float = 0.5
-    single_most: float = 6.0
-    extreme_most: float = 0.35
-    later_history: float = 1.0
-    slot_spike: float = 4.0
-    departure_tail: float = 10.0
-    shift_rows: float = 1000.0
-    tail_from: float = 2.5
-    tail_rows: float = 3000.0
-    recent_rows: float = 5.0
-    later_clip: float = 5.0
-    later_reach: float = 0.1
+    """The fitted constants."""
+
+    # The baseline.
+    level_days: float = 3.0  # the level's memory
+    level_clip: float = 2.9  # spreads by which one row may pull it
+    spread_days: float = 1.8  # the spread's memory
+    young_rows: float = 32.0  # bars are wider by this over the rows that they rest on
+    down_stretch: float = (
+        1.3  # times the spread's slope in the level, by which it shrinks in a fall
+    )
+    least_stretch: float = 0.31  # the share of the spread that is left then
+    slot_routine: float = 0.33  # of a slot's routine error: the spread that it allows for
+    short_fade: float = 0.5  # of a short slot's peaks that is left after a visit
+    # The bars of the terms.
+    spike_bar: float = 5.8  # spreads
+    spike_tail: float = 260.0  # a bar doubles where the tail's excess share is one over this
+    slot_spike: float = 8.0  # times the spread that a slot allows for
+    departure_bar: float = 6.4  # spreads
+    shift_bar: float = 8.3  # spreads of the running mean
+    shift_clip: float = 9.7  # spreads that one row counts for in that mean
+    extreme_bar: float = 4.0  # spreads beyond the range
+    extreme_share: float = 0.051  # or this share of the range
+    baseline_tail: float = 20.0  # as `spike_tail`, for a departure and an extreme
+    bounded_share: float = 0.04  # of the range, for each spread that the range is wide
+    stuck_rows: float = 6.0  # repeats of one value
+    stuck_margin: float = 3.2  # and this times the longest earlier run
+    # What is routine.
+    routine_margin: float = 2.4  # times the routine spike or departure that is still routine
+    shift_margin: float = 1.5  # the same for a shift
+    routine_days: float = 8.0  # the half-life of a rare episode's peak
+    episode_blocks: float = 4.0  # calm blocks that end a rare episode
+    episode_share: float = 0.55  # of its peak, under which a block is calm
+    frequent_rows: float = 71.0  # the half-life of a frequent episode's peak
+    frequent_weight: float = 1.7  # makes up for what that loses between two episodes
+    # The score.
+    residual_weight: float = 0.31  # of the residual over its root mean square, in rarity
+    departure_weight: float = 0.026  # the same for the departure
+    level_weight: float = 0.075  # and for the distance from the long level
+    later_clip: float = 30.0  # root mean squares that an incident's later rows count for
+    residual_unrest: float = 0.5  # the residual's weight in unrest, where the departure's is 1
+    most_unrest: float = 46.0  # root mean squares that one row counts for there
+    incident_weight: float = 5.8  # of a row in an incident
+    recent_weight: float = 0.25  # of the mean unrest over RECENT_ROWS
+    lasting_weight: float = 2.3  # of the mean over LASTING_ROWS
+    least_unrest: float = 0.044  # the share of those that counts where residuals have no heavy tail
+    unrest_tail: float = 110.0  # and what it gains for the tail's share of rows
+    raise_slope: float = 0.15  # by which those may raise a score over 5, for evidence over ODD_FROM
+    mild_weight: float = 0.85  # of evidence well under 5
+    half_room: float = 12.0  # evidence over 5 that scores half of EVIDENCE_ROOM more
+    baseline_from: float = 2.4  # evidence of a departure, from which the baseline is `expected`
 
 
-FLAG_SCORE = 5.0
-BLOCK_STEPS = 10.0
-MOST_SURPRISE = 100.0
-ROUTINE_SURPRISE = 0.01
-SURPRISE_ROWS = 700.0
-SPREAD_CLIP = 3.0
-TO_SIGMA = 1.2773
-LOSS_CLIP = 10.0
-LOSS_ROWS = 8.0
-SHORT_LEVEL_ROWS = 3.0
-SHORT_SPREAD_ROWS = 50.0
-LEARNING_ROWS = 20.0
-LONG_ROWS = 20_000.0
-INCIDENT_GAP = 5.0
-LEAST_ADAPT_ROWS = 7.0
-RETURN_ADAPTS = 7.0
-CHECK_FACTOR = 2.5
-REFIT_CHECKS = 4.0
-OUT_OF_DATE = 1e6
+FLAG_SCORE = 5.0  # the default threshold. Incidents go by this one, so a user's changes no score
+EVIDENCE_ROOM = 5.0  # the most that evidence scores over that
+LINEAR_TO = 100.0  # a score, beyond which it grows as a square root
+ODD_FROM = 4.2  # evidence, and spreads from the baseline, that Gaussian noise hardly reaches
+
+# Spreads.
+SPREAD_CLIP = 3.0  # spreads that one error counts for
+TO_SIGMA = 1.2773  # derived: a Gaussian's deviation over its mean absolute error, clipped so
+MOST_SURPRISE = 100.0  # spreads that an absurd value counts for anywhere
+ROUTINE_SURPRISE = 0.01  # the share of rows at which unforeseen whole steps are routine
+SURPRISE_ROWS = 700.0  # the memory of that share
+LEAST_LEVEL_ROWS = 50.0  # the level's memory is never shorter
+LEAST_SPREAD_ROWS = 140.0  # nor the spread's
+LONG_LEVEL_FACTOR = 4.0  # times the level's memory: the long level's
+DRIFTING_SPREAD = 0.7  # spreads by which the slow mean of a drifting series wanders
+LOST_ROWS = 2000.0  # over the steps of a gap: the rows that its spread still counts as
+LEARNING_ROWS = 20.0  # before the baseline is trusted at all
+TAIL_FROM = 2.5  # spreads at which a residual starts to count towards a heavy tail
+GAUSSIAN_TAIL = 0.003  # about the share of rows that Gaussian noise puts there, on each side
+LEAST_TAIL_ROWS, TAIL_ROWS = 150.0, 3000.0  # the memory of the tail's share
+
+# The expected value.
+SHORT_LEVEL_ROWS = 3.0  # the short level's memory
+SHORT_SPREAD_ROWS = 50.0  # that of its spread
+LOSS_ROWS = 8.0  # that of the errors by which it is compared with RPE
+LOSS_CLIP = 10.0  # spreads that one error counts for there
+FALLBACK_RATIO = 1.5  # of RPE's errors to the short level's, beyond which that stands in
+RIVAL_SHARE = 0.3  # of the distance between the two: the least spread of the estimate
+TIGHT_RATIO = 8.0  # of the baseline's spread to RPE's, beyond which only RPE sees a small step
+SHARP_BASELINE_FROM = 4.0  # as `baseline_from`, where the estimate has under half its spread
+EDGE_SPREADS = 8.0  # a change in the season's slope that no window could foresee
+EDGE_RATIO = 4.0  # and its least ratio to the usual change
+
+# The terms and rarity.
+FAST_ROWS, SLOW_ROWS = 4.0, 16.0  # the memories of the shift's two means
+MEAN_SPREAD_ROWS = 1000.0  # that of their spreads
+MILD_SPREADS = 2.2  # the least departure of a row that a shift flags
+MILD_SHARE = 0.65  # and its least share of the fast mean
+RANGE_ROWS = 6000.0  # the memory of the range
+YOUNG_RANGE_ROWS = 100.0  # a range is taken for wider by this over the rows that it rests on
+RECENT_ROWS, LASTING_ROWS = 2.5, 300.0  # the memories of the mean unrest
+RESIDUAL_ROWS = 1000.0  # that of the residuals' root mean square
+LONG_ROWS = 20_000.0  # that of the other two, and of the longest run of one value
+
+# Routine and incidents.
+BLOCK_STEPS = 10.0  # steps that share one peak
+LEAST_ROUTINE_ROWS = 160.0  # a rare episode's half-life is never shorter
+OUTAGE_SHARE = 0.1  # of the baseline, under which a value is a total outage
+INCIDENT_GAP = 5.0  # calm rows that an incident outlasts, as an event does
+LEAST_ADAPT_ROWS = 7.0  # the default `adapt_after` of rows that are hours or days apart
+RETURN_ADAPTS = 7.0  # times `adapt_after`, for which a return to the old normal is expected
+OUT_OF_DATE = 1e6  # times a series' size: a spread or a step so large comes of absurd values
+
+# The seasons.
+SHORT_CYCLES, LONG_CYCLES = 8.0, 5.0  # the profiles' memories, in their own periods
+PROFILE_CLIP = 2.0  # spreads by which one row may pull a profile
+LONG_FADE = 0.45  # of a long slot's peaks that is left after a visit
+LONG_NOISE = 1.5  # spreads within which the long profile is shrunk to half or less
+WEIGHT_DAYS = 7.0  # the memory of the short profile's weight; the long one's is four times that
+EARNED = 0.15  # a profile's slope counts as 0 under this, and as 1 within this of 1
+UNKNOWN_SHARE = 0.35  # of the season's swing: the spread allowed for in a slot never seen
+UNKNOWN_RISE, UNKNOWN_FALL = 0.6, 1.3  # times that: the least bars of a spike there
+CLOCK_HOURS = 1.5  # of votes from each side that show a change of the clock
+
+# Repair by the spread, and fits.
+OUTLYING = 3.8  # spreads; any fewer, and wrong repairs of clean points cause others
+STANDS_OUT = 1.5  # spreads of error that get a point left out of a window
+ROBUST_AFTER = 4.0  # steps after a lone outlier for which points are left out
+AGREEMENT = 2.5  # a shift is this many times the mean distance of the run's residuals from it
+ONSET = 0.6  # and its first residual has at least this share of it
+RETURNED = 0.3  # a held shift is over when a new one leaves no more than this share of itself
+SCALE_ROWS = 300.0  # the memory of the spread of RPE's residuals
+SEED_ROWS = 10.0  # that a fit's noise counts as in it
+FAR_SHARE = 0.02  # a spread under this share of a fit's noise, or over its inverse, starts anew
+CHECK_FACTOR = 2.5  # times `retrain_every`: the steps between checks of a model
+REFIT_CHECKS = 4.0  # a model is refitted after so many, however well it does
+STALE_RATIO = 1.6  # and sooner where its errors are this many times what it foresaw
+SPOILED_RATIO = 3.0  # or this many times smaller, so that it was fitted to an incident

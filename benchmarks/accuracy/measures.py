@@ -2,25 +2,19 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from benchmarks.accuracy.vus import incidents, vus_pr
+from benchmarks.accuracy.events import EVENT_GAP
+from benchmarks.accuracy.vus import vus_pr
 from benchmarks.data import data_folder
 from benchmarks.max_f1 import max_f1
+from rpe_fast.analysis.measures import Measures, measure, runs
 
 Floats = NDArray[np.float64]
 START = 100  # each series is judged from this row on
-
-
-class Flags(NamedTuple):
-    precision: float
-    recall: float
-    incidents_found: float
-    share_flagged: float
 
 
 class LabelledSet:
@@ -51,15 +45,11 @@ class LabelledSet:
         """The mean over labelled series."""
         return float(np.mean([vus_pr(*pair) for pair in self._labelled(scores)]))
 
-    def flags(self, scores: Floats, threshold: float) -> Flags:
-        """Over all rows of all series. An incident is a run of labels, found by any flag in it."""
-        flagged, labels = scores[self.judged] > threshold, self.labels[self.judged]
-        found = [
-            (own[start:stop] > threshold).any()
-            for own, truth in self._labelled(scores)
-            for start, stop in zip(*incidents(truth), strict=True)
-        ]
-        hits = (flagged & labels).sum()
-        return Flags(
-            hits / max(flagged.sum(), 1), hits / labels.sum(), float(np.mean(found)), flagged.mean()
-        )
+    def events(self, scores: Floats, threshold: float) -> Measures:
+        """Runs of flags, joined across up to 5 rows, against runs of labels."""
+        offsets = [0, *(stop for _, stop in self.bounds)]
+        found = runs((scores > threshold) & self.judged, offsets, EVENT_GAP)
+        edges = np.zeros(len(scores) + 1, np.int64)
+        edges[found.starts] += 1
+        edges[found.stops] -= 1
+        return measure(edges.cumsum()[:-1] > 0, self.labels & self.judged, offsets)

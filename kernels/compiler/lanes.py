@@ -113,6 +113,11 @@ def gather(table: Vectors, index: Bits) -> Any:
     """Each lane's entry at that lane's own index."""
 
 
+@emitted_by(lowering.scatter)
+def scatter(table: Vectors, index: Bits, value: Vec) -> None:
+    """Set each lane's entry at that lane's own index."""
+
+
 @emitted_by(lowering.fetch)
 def fetch(table: Vectors, places: Vectors) -> Any:
     """`gather`, where `places[0]` holds the bits of `LANES` times the index.

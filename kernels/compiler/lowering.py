@@ -199,6 +199,12 @@ def _gather(call: Call) -> Any:
     return _collect(call, address)
 
 
+def _scatter(call: Call) -> None:
+    for lane in range(LANES):
+        index, value = (call.builder.extract_element(call.values[i], _INT32(lane)) for i in (1, 2))
+        call.builder.store(value, call.element(index, _INT(lane)))
+
+
 def _fetch(call: Call) -> Any:
     builder = call.builder
     places = builder.bitcast(builder.extract_value(call.values[1], 0), _INT.as_pointer())
@@ -260,6 +266,7 @@ with_columns: Emitter = (
 get: Emitter = (types.float64, lambda c: c.builder.load(c.element(c.scalar(1), c.scalar(2))))
 put: Emitter = (types.none, _put)
 gather: Emitter = (vec_type, _gather)
+scatter: Emitter = (types.none, _scatter)
 fetch: Emitter = (vec_type, _fetch)
 registers: Emitter = (vectors_type, _registers)
 splat: Emitter = (vec_type, lambda c: c.wide(0))

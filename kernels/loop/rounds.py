@@ -19,7 +19,7 @@ from rpe_fast.kernels.fit.refit import fit
 from rpe_fast.kernels.fit.training import REACH
 from rpe_fast.kernels.loop.feed import check_interval
 from rpe_fast.kernels.loop.steps import score_steps
-from rpe_fast.kernels.memory.context import HIGH_SPREAD, QUANTUM
+from rpe_fast.kernels.memory.context import CALM_ROWS, HIGH_SPREAD, QUANTUM
 from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.memory.settings import MOST_STEPS, Settings
 from rpe_fast.kernels.memory.workspace import (
@@ -42,9 +42,10 @@ from rpe_fast.kernels.projection.closed_form import project
 from rpe_fast.kernels.projection.estimate import estimate
 from rpe_fast.kernels.projection.projector import least_leverage, prepare
 from rpe_fast.kernels.repair.by_percentile import renew_limit
+from rpe_fast.kernels.score.expectation import is_in_touch
 from rpe_fast.kernels.score.scale import deviation, reseed
 from rpe_fast.kernels.score.start import start_again
-from rpe_fast.kernels.tuning import OUT_OF_DATE, REFIT_CHECKS
+from rpe_fast.kernels.tuning import OUT_OF_DATE, REFIT_CHECKS, SPOILED_RATIO, STALE_RATIO
 
 NAN = float("nan")
 
@@ -99,13 +100,23 @@ def _refit(
 
 
 @inline
-def _needs_fit(settings: Settings, memory: Vectors) -> Mask:
-    """The lanes whose model had few values, is old, or makes larger errors than it foresaw."""
-    ratio = settings.tuning.stale_ratio
-    age = memory[STEPS] - memory[FITTED_AT]
+def _needs_fit(settings: Settings, work: Workspace) -> Mask:
+    """The lanes whose model had few values, is old, or makes other errors than it foresaw.
+
+    A model that is still in touch with its series waits until an incident has left the history.
+    """
+    memory = work.model.memory
     spread, foreseen = deviation(memory), memory[FITTED_SPREAD]
-    needs = (memory[FITTED_ON] < 0.9 * settings.history) | (spread > ratio * foreseen)
-    return needs | (age >= REFIT_CHECKS * check_interval(settings))
+    age = memory[STEPS] - memory[FITTED_AT]
+    longest = REFIT_CHECKS * check_interval(settings)
+    needs = (
+        (age >= longest) | (spread > STALE_RATIO * foreseen) | (foreseen > SPOILED_RATIO * spread)
+    )
+    if settings.context:
+        waits = (work.context.memory[CALM_ROWS] < settings.history) & is_in_touch(work.context)
+        needs |= ~is_in_touch(work.context)
+        needs &= ~waits | (age >= 2.0 * longest) | (foreseen == 0.0)
+    return needs | (memory[FITTED_ON] < 0.9 * settings.history)
 
 
 @inline
@@ -160,7 +171,7 @@ def score_round(
     first = due & (memory[FITTED_ON] == 0.0)
     due &= first | (memory[STEPS] <= settings.freeze_after)
     if settings.as_needed:
-        due &= _needs_fit(settings, memory)
+        due &= _needs_fit(settings, work)
     if anywhere(due):
         _refit(settings, head, due, first, work, extras)
         if settings.repair and not settings.guard:

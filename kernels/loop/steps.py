@@ -6,6 +6,7 @@ from rpe_fast.kernels.compiler.lanes import (
     Vec,
     Vectors,
     anywhere,
+    fma,
     maximum,
     minimum,
     present,
@@ -15,12 +16,15 @@ from rpe_fast.kernels.compiler.lanes import (
     where,
 )
 from rpe_fast.kernels.memory.context import COUNT, LAST_EVIDENCE, SHAPE, START_ROWS
+from rpe_fast.kernels.memory.projector import Projector
+from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Settings
 from rpe_fast.kernels.memory.workspace import (
     ERRORS,
     HELD_SHIFT,
     LEVEL,
     MAGNITUDE,
+    ROBUST_STEPS,
     SEEN,
     SET_ASIDE,
     STEPS,
@@ -35,7 +39,7 @@ from rpe_fast.kernels.repair.by_percentile import to_repair
 from rpe_fast.kernels.repair.by_spread import repair_by_spread
 from rpe_fast.kernels.score.context import after_estimate, before_estimate
 from rpe_fast.kernels.score.scale import deviation, update_scale
-from rpe_fast.kernels.tuning import FLAG_SCORE
+from rpe_fast.kernels.tuning import FLAG_SCORE, STANDS_OUT
 
 NAN = float("nan")
 
@@ -45,6 +49,20 @@ def _centre(now: Vectors, window: int, steps: int, level: Vec, centred: Vectors)
     """The windows that end at `now[0]` to `now[steps - 1]`, less the level."""
     for i in range(window - 1 + steps):
         centred[i] = now[i - window + 1] - level
+
+
+@inline
+def _project_plainly(span: int, x: Vectors, lanes: Mask, projector: Projector) -> None:
+    """In some lanes, estimate from the whole window, which takes only one product."""
+    even, odd = splat(0.0), splat(0.0)
+    for i in range(span % 2, span, 2):
+        even = fma(projector.weights[i], x[i], even)
+        odd = fma(projector.weights[i + 1], x[i + 1], odd)
+    if span % 2:
+        even = fma(projector.weights[0], x[0], even)
+    keep(projector.estimates, 0, lanes, even + odd)
+    keep(projector.leverages, 0, lanes, projector.least_leverage[0])
+    keep(projector.picked, 0, lanes, 0.0)
 
 
 @inline
@@ -63,8 +81,11 @@ def _predict(
     memory = work.model.memory
     bar = splat(-1.0)
     if settings.guard:
-        bar = settings.tuning.stands_out * deviation(memory) * shape
-        project_flagged_first(settings, x, marks, bar, memory[MAGNITUDE], count, work.projector)
+        bar = STANDS_OUT * deviation(memory) * shape
+        robust = live & ((memory[ROBUST_STEPS] > 0.0) | (not settings.context))
+        if anywhere(robust):
+            project_flagged_first(settings, x, marks, bar, memory[MAGNITUDE], count, work.projector)
+        _project_plainly(settings.span, x, ~robust, work.projector)
     elif settings.one_by_one:
         project(settings, x, 1, count, work.projector)
     slot = 0 if settings.one_by_one else slot

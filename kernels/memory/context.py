@@ -20,6 +20,7 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
 # The entries of `Context.memory`, in the order of the baseline's stored record.
 (
     COUNT,  # rows with a value
+    LEARNED_ROWS,  # those that were in no incident
     LAST_POSITION,  # on the series' own clock: in ticks, or in steps where there is no time
     LAST_VALUE,
     GAP,  # steps since the last value
@@ -42,14 +43,17 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
     SHORT_LOSS,
     MODEL_LOSS,
     HAS_MODEL,
-    SEASON_ADVANTAGE,
+    LAST_SEASON,
+    LAST_SLOPE,
+    USUAL_BEND,
     REMOVES_SEASON,  # 1 once RPE sees the values less the season
     # The evidence: see `score.terms`.
     FAST_MEAN,
     SLOW_MEAN,
     FAST_SPREAD,
     SLOW_SPREAD,
-    TAIL_RATE,
+    UPPER_TAIL,  # this and the next are the shares of residuals just beyond Gaussian noise
+    LOWER_TAIL,
     HIGHEST,  # the range of the values, which slowly closes in
     LOWEST,
     FLOOR,  # the range of all the values so far, and whether each end has been met twice
@@ -61,8 +65,8 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
     RESIDUAL_RMS,
     DEPARTURE_RMS,
     LEVEL_RMS,
-    RECENT_RARITY,
-    LASTING_RARITY,
+    RECENT_UNREST,
+    LASTING_UNREST,
     # The incident under way: see `score.incident`.
     LAST_EVIDENCE,
     CALM_ROWS,
@@ -89,8 +93,10 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
     SHORT_SLOTS,
     LONG_SLOTS,
     PEAK_SLOTS,
+    LONG_NOISE_SHARE,  # of a row's noise that is left in the mean of a long slot
     REFERENCE,  # what the short profile's first values are measured from
     LEARNED_CYCLES,  # of the short season
+    LAST_SHAPE,  # of the last short slot that was known
     PROFILE_SUM,
     PROFILE_COUNT,
     SHORT_PRODUCT,  # this and the next three give the profiles' weights
@@ -99,12 +105,14 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
     LONG_SQUARE,
     SHORT_WEIGHT,
     LONG_WEIGHT,
-    EARLIER_VOTES,
+    EARLIER_VOTES,  # from rows above the baseline; those from rows below follow
+    _EARLIER_VOTES_BELOW,
     LATER_VOTES,
+    _LATER_VOTES_BELOW,
     SEARCH_START,
     SEARCH_WIDTH,  # of a bin, in units of position; 0 for no search
     FIRST_VISIT,
-) = range(80)
+) = range(88)
 
 # The visit to a slot of each table that is under way. `STORED` is the entry as the visit found it.
 SHORT, LONG, SHORT_PEAKS, LONG_PEAKS, SEARCH, TABLES = range(6)
@@ -122,24 +130,32 @@ TABLES_SIZE = TABLE_STARTS[-1]
 
 # The entries of `Context.row`, which hold for one step only.
 (
+    FRESH,  # the row's share in a plain mean of all the rows so far
+    PROFILE_MEAN,
     SEASON,  # the profiles' part of the baseline
     SHORT_SHAPE,
     LONG_SHAPE,
     BASELINE,
     HEIGHT,  # of the season between its trough, 0, and its top, 1
     SHAPE,  # the spread at this height over the mean spread
+    PER_SHAPE,
+    PER_ALLOWED,
     SPREAD,
-    ALLOWED,  # the spread, widened where the slot is unknown or often surprises
+    SLOT_SPREAD,  # the spread, widened where the slot often surprises
+    ALLOWED,  # the larger of that and the next
+    UNKNOWN,  # the spread that a slot never seen allows for
     LEAST,  # the least that any spread may be
     STRETCH,
     YOUTH,  # how much wider the bars are while the spread rests on few rows
     ESTIMATE,  # the better of RPE's and the short level's
-    ESTIMATE_DOUBT,
+    CERTAINTY,  # one over the factor by which dropped and missing points raise its error
     ESTIMATE_SPREAD,
     EXPECTED,
     SPIKE_MUTED,
     # What `score_value` found.
     SIDE,
+    PLAIN_Z,  # the departure in allowed spreads, on that side
+    DEPARTURE_Z,
     SPIKE_SIZE,
     DEPARTURE_SIZE,
     SHIFT_SIZE,
@@ -147,9 +163,12 @@ TABLES_SIZE = TABLE_STARTS[-1]
     NEXT_SLOW_MEAN,
     SPIKE_SCORE,
     LASTING_SCORE,
-    RARITY,
+    RESIDUAL_RATIO,  # this and the next two go with the three root mean squares
+    _DEPARTURE_RATIO,
+    _LEVEL_RATIO,
+    UNREST,
     ROW_SIZE,
-) = range(26)
+) = range(37)
 
 
 @struct

@@ -40,8 +40,9 @@ from rpe_fast.kernels.memory.trainer import Trainer, allocate_trainer
     HELD_SHIFT,  # how far a frozen series has moved from the level of its model
     FITTED_AT,  # `STEPS` at the last fit
     FITTED_SPREAD,  # the spread that the last fit foresaw
+    ROBUST_STEPS,  # steps for which the window still needs points left out
     MEMORY_SIZE,
-) = range(20)
+) = range(21)
 
 # A lane's cursor: its series (-1 for none), the place of its next row, the place after its last,
 # the empty steps already taken before the next row, and where the current round began.

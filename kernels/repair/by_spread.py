@@ -12,12 +12,14 @@ from rpe_fast.kernels.compiler.lanes import (
     Vec,
     Vectors,
     anywhere,
+    maximum,
     present,
     splat,
     view,
     where,
 )
 from rpe_fast.kernels.fit.holes import longest_hole
+from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.memory.settings import Settings
 from rpe_fast.kernels.memory.workspace import (
     HELD_SHIFT,
@@ -25,15 +27,13 @@ from rpe_fast.kernels.memory.workspace import (
     HOLE_RUN,
     LEVEL,
     REPAIR_RUN,
+    ROBUST_STEPS,
     SEEN,
     SET_ASIDE,
 )
+from rpe_fast.kernels.tuning import AGREEMENT, ONSET, OUTLYING, RETURNED, ROBUST_AFTER
 
 NAN = float("nan")
-_OUTLYING = 3.8  # robust deviations; any fewer, and wrong repairs of clean points cause others
-_AGREEMENT = 2.5  # a shift is this many times the mean distance of the run's residuals from it
-_ONSET = 0.6  # and its first residual has at least this share of it
-_RETURNED = 0.3  # a held shift is over when a new one leaves no more than this share of itself
 
 
 @stage
@@ -55,7 +55,7 @@ def _put_back(
         seen[-back] = where(member, aside[-back], seen[-back])
         aside[-back] = where(member, NAN, aside[-back])
     # Residuals that only grew along the run may be the estimates' own drift.
-    moved = lasting & (onset / shift > _ONSET) & (abs(shift) > _AGREEMENT * scatter / length)
+    moved = lasting & (onset / shift > ONSET) & (abs(shift) > AGREEMENT * scatter / length)
     moved &= settings.center
     if not anywhere(moved):
         return
@@ -65,7 +65,7 @@ def _put_back(
     memory[LEVEL] = where(moved, memory[LEVEL] + shift, memory[LEVEL])
     memory[REPAIR_RUN] = where(moved, 0.0, memory[REPAIR_RUN])
     held = memory[HELD_SHIFT] + shift
-    held = where(abs(held) > _RETURNED * abs(shift), held, 0.0)
+    held = where(abs(held) > RETURNED * abs(shift), held, 0.0)
     memory[HELD_SHIFT] = where(moved & frozen, held, memory[HELD_SHIFT])
 
 
@@ -88,13 +88,16 @@ def repair_by_spread(
     holes = where(known, 0.0, memory[HOLE_RUN] + where(live, 1.0, 0.0))
     filled = live & ~known & (holes <= min(settings.outliers, longest_hole(settings.window)))
     memory[HOLE_RUN] = holes
-    outlying = known & (sigmas > _OUTLYING)
+    outlying = known & (sigmas > OUTLYING)
     run = where(outlying, memory[REPAIR_RUN] + 1.0, where(known, 0.0, memory[REPAIR_RUN]))
     memory[REPAIR_RUN] = run
     repaired = outlying & (run <= settings.max_repair_run + 1)
     tape[SET_ASIDE, 0] = where(repaired, tape[SEEN, 0], where(filled, HOLE, tape[SET_ASIDE, 0]))
     tape[SEEN, 0] = where(repaired | filled, expected, tape[SEEN, 0])
     lasting = repaired & (run > settings.max_repair_run)
+    steps = where(outlying, ROBUST_AFTER, 0.0)
+    steps = where(~known | (run > 1.0), settings.window, steps)
+    keep(memory, ROBUST_STEPS, live, maximum(memory[ROBUST_STEPS] - 1.0, steps))
     if not anywhere(lasting):
         return False
     _put_back(settings, tape, room, lasting, frozen, memory)

@@ -3,7 +3,7 @@
 from rpe_fast.kernels.compiler.jit import stage
 from rpe_fast.kernels.compiler.lanes import Vec, maximum, minimum, splat, sqrt, where
 from rpe_fast.kernels.memory.context import ALLOWED, ESTIMATE_SPREAD, EXPECTED, Context
-from rpe_fast.kernels.score.terms import score_value
+from rpe_fast.kernels.score.rarity import score_value
 from rpe_fast.kernels.tuning import Tuning
 
 _RANGE = 1e9  # the limit is sought from the spread over this, to the spread times this

@@ -6,16 +6,29 @@ and shifts any other.
 """
 
 from rpe_fast.kernels.compiler.jit import inline
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, floor, fma, maximum, minimum, present, where
+from rpe_fast.kernels.compiler.lanes import (
+    Mask,
+    Vec,
+    anywhere,
+    floor,
+    fma,
+    maximum,
+    minimum,
+    present,
+    where,
+)
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
     COUNT,
     DAY_ROWS,
+    FRESH,
+    GAP,
     HEIGHT,
     HIGH_SPREAD,
     HIGHEST_SEASON,
     LAST_VALUE,
+    LEARNED_ROWS,
     LEAST,
     LEVEL,
     LONG,
@@ -24,17 +37,22 @@ from rpe_fast.kernels.memory.context import (
     LONG_WEIGHT,
     LOW_SPREAD,
     LOWEST_SEASON,
+    PER_ALLOWED,
+    PER_SHAPE,
     QUANTUM,
     SEASON,
     SHAPE,
     SHORT,
     SHORT_SHAPE,
     SHORT_WEIGHT,
+    SLOT_SPREAD,
+    SLOW_SPREAD,
     SPREAD,
     SPREAD_COUNT,
     STORED,
     STRETCH,
     SURPRISE_RATE,
+    UNKNOWN,
     YOUTH,
     Context,
 )
@@ -44,10 +62,17 @@ from rpe_fast.kernels.score.scale import rounding_of
 from rpe_fast.kernels.seasonal.profiles import routine_error
 from rpe_fast.kernels.seasonal.tables import visit_to
 from rpe_fast.kernels.tuning import (
+    DRIFTING_SPREAD,
+    LEAST_LEVEL_ROWS,
+    LEAST_SPREAD_ROWS,
+    LONG_LEVEL_FACTOR,
+    LOST_ROWS,
     ROUTINE_SURPRISE,
+    SLOW_ROWS,
     SPREAD_CLIP,
     SURPRISE_ROWS,
     TO_SIGMA,
+    UNKNOWN_SHARE,
     Tuning,
 )
 
@@ -57,7 +82,7 @@ _WEEKEND_DAYS = 3.15
 
 
 @inline
-def _least_spread(context: Context, value: Vec, known: Mask, fresh: Vec) -> Vec:
+def _least_spread(context: Context, value: Vec, known: Mask) -> Vec:
     """The least spread of a series that moves in whole steps, whose errors may well all be zero.
 
     It is one step where unforeseen steps are routine, and less the rarer they are. A flat series'
@@ -69,24 +94,19 @@ def _least_spread(context: Context, value: Vec, known: Mask, fresh: Vec) -> Vec:
     guess = where(last == 0.0, 0.25 * change, 0.25 * abs(last))
     step = minimum(change, where(memory[QUANTUM] > 0.0, memory[QUANTUM], guess))
     keep(memory, QUANTUM, known & (change > 0.0), step)
-    share = memory[SURPRISE_RATE] + maximum(fresh, 0.25 / SURPRISE_ROWS)
+    share = memory[SURPRISE_RATE] + maximum(context.row[FRESH], 0.25 / SURPRISE_ROWS)
     least: Vec = memory[QUANTUM] * minimum(share * (1.0 / ROUTINE_SURPRISE), 1.0)
     return least
 
 
 @inline
 def predict_baseline(
-    tuning: Tuning,
-    calendar: Calendar,
-    context: Context,
-    position: Vec,
-    value: Vec,
-    known: Mask,
-    fresh: Vec,
+    tuning: Tuning, calendar: Calendar, context: Context, position: Vec, value: Vec, known: Mask
 ) -> None:
     """Put the baseline and its spreads in the row, which has the profiles' shapes."""
     memory = context.memory
     row = context.row
+    row[FRESH] = 1.0 / (memory[COUNT] + 1.0)
     season = memory[SHORT_WEIGHT] * row[SHORT_SHAPE] + memory[LONG_WEIGHT] * row[LONG_SHAPE]
     keep(memory, LOWEST_SEASON, known, minimum(season, memory[LOWEST_SEASON]))
     keep(memory, HIGHEST_SEASON, known, maximum(season, memory[HIGHEST_SEASON]))
@@ -102,7 +122,7 @@ def predict_baseline(
     middle = fma(growth, 0.5, memory[LOW_SPREAD])
     shape = where(middle > 0.0, spread / middle, 1.0)
     season = fma(memory[LEVEL] - memory[LONG_LEVEL], shape - 1.0, season)
-    least = maximum(_least_spread(context, value, known, fresh), rounding_of(memory[LEVEL]))
+    least = maximum(_least_spread(context, value, known), rounding_of(memory[LEVEL]))
     least = maximum(least, 1e-5 * swing)  # The profiles are rounded.
     spread = maximum(spread, least)
 
@@ -112,29 +132,31 @@ def predict_baseline(
         days = position * (1.0 / (7.0 * calendar.day)) - _WEEKEND_START / 7.0
         weekend = days - floor(days) < _WEEKEND_DAYS / 7.0
         unknown |= weekend & ~present(visit_to(context, LONG)[STORED])
-    allowed = where(unknown, tuning.unknown_share * (height + 0.5) * swing, 0.0)
-    allowed = maximum(allowed, tuning.slot_routine * routine_error(context))
+    row[UNKNOWN] = where(unknown, UNKNOWN_SHARE * (height + 0.5) * swing, 0.0)
+    row[SLOT_SPREAD] = maximum(tuning.slot_routine * routine_error(context), spread)
 
     row[SEASON] = season
     row[BASELINE] = memory[LEVEL] + season
     row[HEIGHT] = height
     row[SHAPE] = shape
+    row[PER_SHAPE] = 1.0 / shape
     row[LEAST] = least
     row[SPREAD] = spread
-    row[ALLOWED] = maximum(allowed, spread)
-    row[STRETCH] = tuning.down_stretch * maximum(growth, 0.0) * per_swing
+    row[ALLOWED] = maximum(row[UNKNOWN], row[SLOT_SPREAD])
+    row[PER_ALLOWED] = 1.0 / row[ALLOWED]
+    row[STRETCH] = (
+        tuning.down_stretch * maximum(growth, 0.0) / maximum(swing, 2.0 * middle + 1e-290)
+    )
+    # A series that drifts may be anywhere after a long gap, so its spread is learned afresh.
+    is_lost = known & (memory[GAP] > SLOW_ROWS) & (memory[SLOW_SPREAD] > DRIFTING_SPREAD)
+    if anywhere(is_lost):
+        keep(memory, SPREAD_COUNT, is_lost, minimum(memory[SPREAD_COUNT], LOST_ROWS / memory[GAP]))
     row[YOUTH] = 1.0 + tuning.young_rows / (memory[SPREAD_COUNT] + 1.0)
 
 
 @inline
 def learn_baseline(
-    tuning: Tuning,
-    context: Context,
-    departure: Vec,
-    residual: Vec,
-    known: Mask,
-    learning: Mask,
-    fresh: Vec,
+    tuning: Tuning, context: Context, departure: Vec, residual: Vec, known: Mask, learning: Mask
 ) -> None:
     """Move the level and the spread. A row counts for less where its slot allows for more."""
     memory = context.memory
@@ -144,22 +166,23 @@ def learn_baseline(
         memory,
         SURPRISE_RATE,
         surprise + 1e-30,
-        where(known, maximum(fresh, 1.0 / SURPRISE_ROWS), 0.0),
+        where(known, maximum(context.row[FRESH], 1.0 / SURPRISE_ROWS), 0.0),
     )
 
-    trust = row[SPREAD] / row[ALLOWED]
+    keep(memory, LEARNED_ROWS, learning, memory[LEARNED_ROWS] + 1.0)
+    trust = row[SPREAD] * row[PER_ALLOWED]
     trust = where(learning, trust * trust, 0.0)
-    rate = 1.0 / maximum(tuning.level_days * memory[DAY_ROWS], tuning.least_level_rows)
-    pull = within(departure, tuning.level_clip * row[ALLOWED]) / row[SHAPE]
-    memory[LEVEL] = fma(pull, trust * maximum(fresh, rate), memory[LEVEL])
-    rate = maximum(fresh, rate * (1.0 / tuning.long_level_factor))
+    rate = 1.0 / maximum(tuning.level_days * memory[DAY_ROWS], LEAST_LEVEL_ROWS)
+    pull = within(departure, tuning.level_clip * row[ALLOWED]) * row[PER_SHAPE]
+    memory[LEVEL] = fma(pull, trust * maximum(context.row[FRESH], rate), memory[LEVEL])
+    rate = maximum(context.row[FRESH], rate * (1.0 / LONG_LEVEL_FACTOR))
     follow(memory, LONG_LEVEL, memory[LEVEL], where(learning, rate, 0.0))
 
-    most = maximum(tuning.spread_days * memory[DAY_ROWS], tuning.least_spread_rows)
+    most = maximum(tuning.spread_days * memory[DAY_ROWS], LEAST_SPREAD_ROWS)
     keep(memory, SPREAD_COUNT, learning, minimum(memory[SPREAD_COUNT] + 1.0, most))
     rate = trust / maximum(memory[SPREAD_COUNT], 1.0)
     # In its first day a series has yet to show its daily swing, so the spread may grow faster.
-    clip = where(memory[COUNT] < memory[DAY_ROWS], 3.0 * SPREAD_CLIP, SPREAD_CLIP)
+    clip = where(memory[LEARNED_ROWS] < memory[DAY_ROWS], 3.0 * SPREAD_CLIP, SPREAD_CLIP)
     seen = minimum(abs(departure) * TO_SIGMA, clip * TO_SIGMA * row[SPREAD])
     low = memory[LOW_SPREAD]
     high = memory[HIGH_SPREAD]

@@ -21,6 +21,7 @@ from rpe_fast.kernels.memory.context import (
     DAY_ROWS,
     DEPARTURE,
     DEPARTURE_SIZE,
+    EARLIER_VOTES,
     ESTIMATE_SPREAD,
     EXPECTED,
     FLOOR,
@@ -35,13 +36,13 @@ from rpe_fast.kernels.memory.context import (
     LAST_POSITION,
     LAST_VALUE,
     LASTING_SCORE,
+    LATER_VOTES,
     LEVEL,
+    LOWER_TAIL,
     LOWEST,
     LOWEST_SEASON,
     REFERENCE,
-    REMOVES_SEASON,
     RESIDUAL_RMS,
-    SEASON,
     SHIFT,
     SHIFT_SIZE,
     SHORT_SLOTS,
@@ -52,8 +53,9 @@ from rpe_fast.kernels.memory.context import (
     SPIKE_SCORE,
     SPIKE_SIZE,
     SPREAD,
+    SPREAD_COUNT,
     START_ROWS,
-    TAIL_RATE,
+    UPPER_TAIL,
     Context,
 )
 from rpe_fast.kernels.memory.running import follow, keep, one_where, within
@@ -61,24 +63,30 @@ from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Settings
 from rpe_fast.kernels.memory.workspace import Workspace
 from rpe_fast.kernels.score.bands import band_limit
 from rpe_fast.kernels.score.baseline import learn_baseline, predict_baseline
-from rpe_fast.kernels.score.expectation import choose_expected, is_in_touch, learn_expectation
+from rpe_fast.kernels.score.expectation import (
+    choose_expected,
+    is_in_touch,
+    learn_expectation,
+    season_to_remove,
+)
 from rpe_fast.kernels.score.incident import adapt_span, follow_incident, notice_return, stuck_score
+from rpe_fast.kernels.score.rarity import learn_rarity, score_value
 from rpe_fast.kernels.score.routine import end_block, forget_routine, note_size
 from rpe_fast.kernels.score.start import start_again, take_first_row
-from rpe_fast.kernels.score.terms import learn_terms, score_value, spike_bar
+from rpe_fast.kernels.score.terms import learn_terms, spike_bar
 from rpe_fast.kernels.seasonal.clock_change import vote_on_clock
 from rpe_fast.kernels.seasonal.period import search_period
 from rpe_fast.kernels.seasonal.profiles import enter_slots, learn_profiles, renew_weights
-from rpe_fast.kernels.tuning import BLOCK_STEPS, FLAG_SCORE, OUT_OF_DATE, Tuning
+from rpe_fast.kernels.tuning import (
+    BLOCK_STEPS,
+    FLAG_SCORE,
+    OUT_OF_DATE,
+    OUTAGE_SHARE,
+    TIGHT_RATIO,
+    Tuning,
+)
 
 NAN = float("nan")
-
-
-@inline
-def _fresh(context: Context) -> Vec:
-    """The newest row's share in a plain mean of all the rows so far."""
-    share: Vec = 1.0 / (context.memory[COUNT] + 1.0)
-    return share
 
 
 @stage
@@ -92,12 +100,9 @@ def before_estimate(
     position = where(timed, position, memory[LAST_POSITION])
     value = where(known, value, memory[LAST_VALUE])
     enter_slots(settings.tuning, context, position, timed)
-    predict_baseline(
-        settings.tuning, settings.calendar, context, position, value, known, _fresh(context)
-    )
+    predict_baseline(settings.tuning, settings.calendar, context, position, value, known)
     notice_return(context, position, value, known)
-    removed: Vec = where(memory[REMOVES_SEASON] > 0.0, context.row[SEASON], 0.0)
-    return removed
+    return season_to_remove(context, known)
 
 
 @stage
@@ -134,7 +139,7 @@ def after_estimate(
     first_fit = fitted & started & (memory[HAS_MODEL] == 0.0)
     if anywhere(first_fit):
         _take_up_model(context, spread, first_fit)
-    is_tight = fitted & (row[SPREAD] > tuning.tight_ratio * spread) & is_in_touch(tuning, context)
+    is_tight = fitted & (row[SPREAD] > TIGHT_RATIO * spread) & is_in_touch(context)
     is_shifted = abs(model[rpe.HELD_SHIFT]) > 0.0
     repairs = (model[rpe.REPAIR_RUN] > 0.0) & (model[rpe.REPAIR_RUN] <= settings.max_repair_run)
     insists = is_shifted | (is_tight & repairs) | (fitted & ~started)
@@ -188,17 +193,17 @@ def after_estimate(
     keep(model, rpe.HELD_SHIFT, known & ~frozen & is_over, 0.0)
     keep(memory, GAP, live, where(given, 0.0, memory[GAP] + 1.0))
 
-    blocks = (model[rpe.STEPS] + (step + 1.0)) / BLOCK_STEPS
-    ending = live & started & (blocks == floor(blocks))
+    steps = model[rpe.STEPS] + (step + 1.0)
+    ending = live & started & (floor((steps + 0.5) * (1.0 / BLOCK_STEPS)) * BLOCK_STEPS == steps)
     if anywhere(ending):
         _end_block(tuning, context, ending)
     if anywhere(given & ~started):
         take_first_row(settings.calendar, context, position, first_value, given & ~started)
-    # Only the change that starts an incident is kept apart: a later one may be the recovery.
+    # Only a change out of a calm is kept apart: any other may be a recovery.
     starts = (
         is_kept_out
         & (memory[INCIDENT_ROWS] <= settings.max_repair_run + 1)
-        & (memory[CALM_BEFORE] > settings.window)
+        & (memory[CALM_BEFORE] > 3 * settings.window)
     )
     return (abs(model[rpe.HELD_SHIFT]) > 0.0) | (starts & (row[SPIKE_SCORE] < OUT_OF_DATE))
 
@@ -210,7 +215,8 @@ def _take_up_model(context: Context, spread: Vec, lanes: Mask) -> None:
     keep(memory, HAS_MODEL, lanes, 1.0)
     lanes &= 2.0 * spread < memory[SHORT_SPREAD]
     keep(memory, RESIDUAL_RMS, lanes, spread)
-    keep(memory, TAIL_RATE, lanes, 0.0)
+    for entry in (UPPER_TAIL, LOWER_TAIL):
+        keep(memory, entry, lanes, 0.0)
     forget_routine(context, SPIKE, lanes)
 
 
@@ -229,22 +235,20 @@ def _learn(
     calendar = settings.calendar
     memory = context.memory
     row = context.row
-    fresh = _fresh(context)
     departure = value - row[BASELINE]
     up = row[SIDE] > 0.0
 
     # A total outage never becomes routine, however often it comes.
-    is_outage = (memory[FLOOR] >= 0.0) & (value < tuning.outage_share * row[BASELINE]) & ~learning
+    is_outage = (memory[FLOOR] >= 0.0) & (value < OUTAGE_SHARE * row[BASELINE]) & ~learning
     counts = known & ~is_outage
     note_size(context, SPIKE, up, row[SPIKE_SIZE], row[ESTIMATE_SPREAD], counts)
     note_size(context, DEPARTURE, up, row[DEPARTURE_SIZE], row[SPREAD], counts)
     note_size(context, SHIFT, up, row[SHIFT_SIZE], splat(1.0), counts)
-    learn_terms(tuning, context, value, known, learning, fresh)
-    learn_expectation(
-        tuning, context, value, where(fitted, estimate, value), fitted, known, learning, fresh
-    )
-    learn_profiles(tuning, context, position, value, departure, known, learning)
-    learn_baseline(tuning, context, departure, value - row[EXPECTED], known, learning, fresh)
+    learn_terms(context, value, known, learning)
+    learn_rarity(tuning, context, known)
+    learn_expectation(context, value, where(fitted, estimate, value), fitted, known, learning)
+    learn_profiles(tuning, context, position, departure, known, learning)
+    learn_baseline(tuning, context, departure, value - row[EXPECTED], known, learning)
 
     distance = position - memory[LAST_POSITION]
     strays = (distance < 0.6 * memory[INTERVAL]) | (
@@ -265,18 +269,23 @@ def _learn(
             & (memory[SHORT_SLOTS] >= 24.0)
         )
         if anywhere(votes):
-            vote_on_clock(tuning, context, calendar.day / 24.0, position, departure, votes)
+            vote_on_clock(context, calendar.day / 24.0, position, departure, votes)
 
 
 @stage
 def _end_block(tuning: Tuning, context: Context, lanes: Mask) -> None:
     """The slower part of learning, done once in a block of steps."""
     memory = context.memory
+    gain = renew_weights(context, BLOCK_STEPS, lanes)
+    # What was learned without a profile says little of the errors with it.
+    count = memory[SPREAD_COUNT]
+    keep(memory, SPREAD_COUNT, lanes, minimum(count, maximum(count * (1.0 - 4.0 * gain), 20.0)))
     end_block(tuning, context, lanes)
-    renew_weights(tuning, context, BLOCK_STEPS, lanes)
     fade = 1.0 - BLOCK_STEPS / maximum(14.0 * memory[DAY_ROWS], 100.0)
     keep(memory, LOWEST_SEASON, lanes, memory[LOWEST_SEASON] * fade)
     keep(memory, HIGHEST_SEASON, lanes, memory[HIGHEST_SEASON] * fade)
+    for entry in range(EARLIER_VOTES, LATER_VOTES + 2):
+        keep(memory, entry, lanes, maximum(memory[entry] - BLOCK_STEPS / memory[DAY_ROWS], 0.0))
     has_new_interval = lanes & (memory[IRREGULARITY] > 0.9)
     if anywhere(has_new_interval):
         start_again(context, has_new_interval)

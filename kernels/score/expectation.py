@@ -2,7 +2,7 @@
 
 That is RPE's estimate. The season plus a short running level stands in for it before the first fit,
 and while RPE has lost touch with the series. During an incident both follow the values, so the
-baseline says what would have been normal.
+baseline says what would have been normal, as it does after a long gap.
 """
 
 from rpe_fast.kernels.compiler.jit import inline
@@ -12,21 +12,24 @@ from rpe_fast.kernels.memory.context import (
     BASELINE,
     CEILING,
     CEILING_HOLDS,
-    DAY_ROWS,
+    CERTAINTY,
     ESTIMATE,
-    ESTIMATE_DOUBT,
     ESTIMATE_SPREAD,
     EXPECTED,
     FLOOR,
     FLOOR_HOLDS,
+    FRESH,
     GAP,
     INCIDENT_ROWS,
     LAST_EVIDENCE,
+    LAST_SEASON,
+    LAST_SLOPE,
     LEAST,
+    LONG_WEIGHT,
     MODEL_LOSS,
+    PER_SHAPE,
     REMOVES_SEASON,
     SEASON,
-    SEASON_ADVANTAGE,
     SHAPE,
     SHORT_LEVEL,
     SHORT_LOSS,
@@ -34,13 +37,19 @@ from rpe_fast.kernels.memory.context import (
     SHORT_WEIGHT,
     SPIKE_MUTED,
     SPREAD,
+    USUAL_BEND,
     Context,
 )
 from rpe_fast.kernels.memory.running import follow, keep, one_where, within
 from rpe_fast.kernels.tuning import (
+    EDGE_RATIO,
+    EDGE_SPREADS,
+    FALLBACK_RATIO,
     FLAG_SCORE,
     LOSS_CLIP,
     LOSS_ROWS,
+    RIVAL_SHARE,
+    SHARP_BASELINE_FROM,
     SHORT_LEVEL_ROWS,
     SHORT_SPREAD_ROWS,
     SPREAD_CLIP,
@@ -50,9 +59,39 @@ from rpe_fast.kernels.tuning import (
 
 
 @inline
-def is_in_touch(tuning: Tuning, context: Context) -> Mask:
+def season_to_remove(context: Context, known: Mask) -> Vec:
+    """What RPE is not to see of the row's season.
+
+    RPE follows a smooth season better than a profile can, with less noise. So the season is taken
+    out only once it has shown an edge that no window could foresee, such as a nightly job.
+    """
+    memory = context.memory
+    season = context.row[SEASON]
+    slope = season - memory[LAST_SEASON]
+    noise = maximum(memory[SHORT_SPREAD] * context.row[SHAPE], context.row[LEAST])
+    bend = abs(slope - memory[LAST_SLOPE])
+    is_edge = (bend > maximum(EDGE_SPREADS * noise, EDGE_RATIO * memory[USUAL_BEND])) & (
+        memory[GAP] == 0.0
+    )
+    follow(memory, USUAL_BEND, bend + 1e-300, where(known, 1.0 / SHORT_SPREAD_ROWS, 0.0))
+    starts = (
+        known
+        & is_edge
+        & (memory[SHORT_WEIGHT] + memory[LONG_WEIGHT] > 0.5)
+        & (memory[REMOVES_SEASON] == 0.0)
+    )
+    keep(memory, REMOVES_SEASON, starts, 1.0)
+    keep(memory, MODEL_LOSS, starts, LOSS_CLIP)
+    keep(memory, LAST_SEASON, known, season)
+    keep(memory, LAST_SLOPE, known, slope)
+    removed: Vec = season * memory[REMOVES_SEASON]
+    return removed
+
+
+@inline
+def is_in_touch(context: Context) -> Mask:
     """The lanes where RPE has of late done about as well as the short level, or better."""
-    return context.memory[MODEL_LOSS] <= tuning.fallback_ratio * context.memory[SHORT_LOSS]
+    return context.memory[MODEL_LOSS] <= FALLBACK_RATIO * context.memory[SHORT_LOSS]
 
 
 @inline
@@ -73,15 +112,23 @@ def choose_expected(
     """
     memory = context.memory
     row = context.row
-    by_model = insists | (fitted & is_in_touch(tuning, context))
+    by_model = insists | (fitted & is_in_touch(context))
     stderr_ratio = where(by_model, stderr_ratio, 1.0 + memory[GAP] * (1.0 / SHORT_LEVEL_ROWS))
     spread = where(by_model, spread, memory[SHORT_SPREAD]) * row[SHAPE] * stderr_ratio
-    row[ESTIMATE] = where(by_model, estimate, memory[SHORT_LEVEL] + row[SEASON])
-    row[ESTIMATE_DOUBT] = stderr_ratio
+    short = memory[SHORT_LEVEL] + row[SEASON]
+    row[ESTIMATE] = where(by_model, estimate, short)
+    # Where two equally good estimates part, a value near either is no spike.
+    is_rival = ~insists & (memory[SHORT_SPREAD] * row[SHAPE] < FALLBACK_RATIO * spread)
+    spread = maximum(spread, where(is_rival, RIVAL_SHARE * abs(row[ESTIMATE] - short), 0.0))
+    row[CERTAINTY] = 1.0 / stderr_ratio
     row[ESTIMATE_SPREAD] = maximum(spread, row[LEAST])
     lasts = (memory[LAST_EVIDENCE] > FLAG_SCORE) & (memory[INCIDENT_ROWS] > longest_repair)
     row[SPIKE_MUTED] = one_where(lasts & ~insists)
-    by_baseline = (memory[LAST_EVIDENCE] > tuning.baseline_from) & ~insists
+    is_sharper = 2.0 * row[ESTIMATE_SPREAD] < row[SPREAD]
+    by_baseline = (
+        memory[LAST_EVIDENCE] > where(is_sharper, SHARP_BASELINE_FROM, tuning.baseline_from)
+    ) & ~insists
+    by_baseline |= memory[GAP] > longest_repair
     expected = where(by_baseline, row[BASELINE], row[ESTIMATE])
 
     # A series that has never been negative, or that keeps meeting a limit, is expected to stay so.
@@ -93,14 +140,7 @@ def choose_expected(
 
 @inline
 def learn_expectation(
-    tuning: Tuning,
-    context: Context,
-    value: Vec,
-    estimate: Vec,
-    fitted: Mask,
-    known: Mask,
-    learning: Mask,
-    fresh: Vec,
+    context: Context, value: Vec, estimate: Vec, fitted: Mask, known: Mask, learning: Mask
 ) -> None:
     """Move the short level, compare it with RPE's `estimate`, and note the values' limits."""
     memory = context.memory
@@ -122,12 +162,12 @@ def learn_expectation(
         memory[GAP] > SHORT_LEVEL_ROWS, error, within(error, reach) * (1.0 / SHORT_LEVEL_ROWS)
     )
     keep(memory, SHORT_LEVEL, learning, memory[SHORT_LEVEL] + pull)
-    seen = minimum(abs(error), SPREAD_CLIP * spread) * TO_SIGMA / row[SHAPE]
+    seen = minimum(abs(error), SPREAD_CLIP * spread) * TO_SIGMA * row[PER_SHAPE]
     follow(
         memory,
         SHORT_SPREAD,
         seen + 1e-300,
-        where(learning, maximum(fresh, 1.0 / SHORT_SPREAD_ROWS), 0.0),
+        where(learning, maximum(row[FRESH], 1.0 / SHORT_SPREAD_ROWS), 0.0),
     )
 
     per_spread = 1.0 / spread
@@ -136,15 +176,4 @@ def learn_expectation(
     rate = where(learning & fitted, 1.0 / LOSS_ROWS, 0.0)
     follow(memory, SHORT_LOSS, short_loss, rate)
     follow(memory, MODEL_LOSS, model_loss, rate)
-    # Taking the season out of RPE's input adds the profiles' noise, so it has to pay.
-    advantage = model_loss * model_loss - tuning.removal_ratio * short_loss * short_loss
-    rate = where(learning & fitted, 1.0 / maximum(memory[DAY_ROWS], 100.0), 0.0)
-    follow(memory, SEASON_ADVANTAGE, advantage, rate)
-    starts = (
-        known
-        & (memory[SEASON_ADVANTAGE] > tuning.removal_margin)
-        & (memory[SHORT_WEIGHT] > 0.5)
-        & (memory[REMOVES_SEASON] == 0.0)
-    )
-    keep(memory, REMOVES_SEASON, starts, 1.0)
-    keep(memory, MODEL_LOSS, starts | (known & (row[SPIKE_MUTED] > 0.0)), LOSS_CLIP)
+    keep(memory, MODEL_LOSS, known & (row[SPIKE_MUTED] > 0.0), LOSS_CLIP)

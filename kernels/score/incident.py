@@ -1,7 +1,7 @@
 """Incidents that last: stuck values, and when a departure becomes the new normal."""
 
 from rpe_fast.kernels.compiler.jit import inline, stage
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, fma, maximum, minimum, where
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, fma, maximum, minimum, splat, where
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
@@ -24,6 +24,8 @@ from rpe_fast.kernels.memory.context import (
     INTERVAL,
     LAST_EVIDENCE,
     LAST_VALUE,
+    LASTING_UNREST,
+    LEARNED_ROWS,
     LEVEL,
     LONG_LEVEL,
     LOW_SPREAD,
@@ -33,6 +35,9 @@ from rpe_fast.kernels.memory.context import (
     OLD_OFFSET,
     OLD_UNTIL,
     PRODUCT_SUM,
+    RECENT_UNREST,
+    REFERENCE,
+    RESIDUAL_RMS,
     SEASON,
     SEASON_SUM,
     SHORT_LEVEL,
@@ -40,6 +45,7 @@ from rpe_fast.kernels.memory.context import (
     SLOW_MEAN,
     SPREAD_COUNT,
     SQUARE_SUM,
+    START_ROWS,
     STUCK_RECORD,
     STUCK_RUN,
     Context,
@@ -64,7 +70,9 @@ def adapt_span(calendar: Calendar, context: Context) -> Vec:
     memory = context.memory
     if calendar.adapt_span or calendar.adapt_rows:
         return calendar.adapt_span + calendar.adapt_rows * memory[INTERVAL]
-    span: Vec = maximum(memory[DAY_ROWS], LEAST_ADAPT_ROWS) * memory[INTERVAL]
+    # A day, unless the old normal itself was seen for less than half of one.
+    rows = minimum(memory[DAY_ROWS], 2.0 * (memory[LEARNED_ROWS] + START_ROWS))
+    span: Vec = maximum(rows, LEAST_ADAPT_ROWS) * memory[INTERVAL]
     return span
 
 
@@ -73,11 +81,15 @@ def stuck_score(tuning: Tuning, context: Context, span: Vec, value: Vec, known: 
     """Count the repeats of a value, and score them against the longest earlier run."""
     memory = context.memory
     repeats = value == memory[LAST_VALUE]
+    if not anywhere(known & (repeats | (memory[STUCK_RUN] > 0.0))):
+        keep(memory, STUCK_RECORD, known, memory[STUCK_RECORD] * (1.0 - 1.0 / LONG_ROWS))
+        none: Vec = splat(0.0)
+        return none
     record = where(repeats, memory[STUCK_RECORD], maximum(memory[STUCK_RECORD], memory[STUCK_RUN]))
     run = where(repeats, memory[STUCK_RUN] + 1.0, 0.0)
     keep(memory, STUCK_RECORD, known, record * (1.0 - 1.0 / LONG_ROWS))
     keep(memory, STUCK_RUN, known, run)
-    bar = tuning.stuck_rows + tuning.stuck_routine * record
+    bar = tuning.stuck_rows + tuning.stuck_margin * record
     counts = (4.0 * run < memory[COUNT]) & ((run - tuning.stuck_rows) * memory[INTERVAL] < span)
     ratio = run / bar
     score: Vec = where(
@@ -90,16 +102,16 @@ def stuck_score(tuning: Tuning, context: Context, span: Vec, value: Vec, known: 
 def _move_baseline(context: Context, offset: Vec, gain: Vec, lanes: Mask) -> None:
     """Shift the level and scale the season. A spread that grows with the level is scaled too."""
     memory = context.memory
-    for entry in (LEVEL, LONG_LEVEL):
+    for entry in (LEVEL, LONG_LEVEL, REFERENCE):
         keep(memory, entry, lanes, within(memory[entry] + offset, LARGEST_VALUE))
     keep(memory, SHORT_LEVEL, lanes, memory[LEVEL])
     keep(memory, MODEL_LOSS, lanes, LOSS_CLIP)
-    for entry in (FAST_MEAN, SLOW_MEAN):
+    for entry in (FAST_MEAN, SLOW_MEAN, RECENT_UNREST, LASTING_UNREST):
         keep(memory, entry, lanes, 0.0)
     for entry in (LOWEST_SEASON, HIGHEST_SEASON):
         keep(memory, entry, lanes, memory[entry] * gain)
     growing = lanes & (memory[HIGH_SPREAD] > 1.5 * memory[LOW_SPREAD])
-    for entry in (LOW_SPREAD, HIGH_SPREAD):
+    for entry in (LOW_SPREAD, HIGH_SPREAD, SHORT_SPREAD, RESIDUAL_RMS):
         keep(memory, entry, growing, memory[entry] * gain)
     scale_profiles(context, gain, lanes)
 
@@ -205,6 +217,7 @@ def _add_to_incident(
     is_louder = accepted & (memory[INCIDENT_SCATTER] > 2.0 * memory[HIGH_SPREAD])
     for entry in (LOW_SPREAD, HIGH_SPREAD, SHORT_SPREAD):
         keep(memory, entry, is_louder, memory[INCIDENT_SCATTER])
+    keep(memory, LEARNED_ROWS, is_louder, 0.5 * memory[DAY_ROWS])
     keep(memory, OLD_OFFSET, accepted, -offset)
     keep(memory, OLD_GAIN, accepted, 1.0 / gain)
     keep(memory, OLD_UNTIL, accepted, position + RETURN_ADAPTS * span)

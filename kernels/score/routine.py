@@ -25,7 +25,7 @@ from rpe_fast.kernels.memory.context import (
     Context,
 )
 from rpe_fast.kernels.memory.running import keep
-from rpe_fast.kernels.tuning import BLOCK_STEPS, MOST_SURPRISE, Tuning
+from rpe_fast.kernels.tuning import BLOCK_STEPS, LEAST_ROUTINE_ROWS, MOST_SURPRISE, Tuning
 
 _LN_2 = 0.693
 
@@ -54,13 +54,13 @@ def note_size(context: Context, term: int, up: Mask, size: Vec, spread: Vec, lan
 
 @inline
 def _add_block(
-    episodes: Vectors, peak: Vec, fade: Vec, gap: float, may_end: Mask, lanes: Mask
+    episodes: Vectors, peak: Vec, fade: Vec, gap: float, share: float, may_end: Mask, lanes: Mask
 ) -> None:
     """An episode ends after `gap` blocks in a row whose peaks are under half of its own."""
     current = episodes[CURRENT] * fade
     highest = episodes[HIGHEST_PEAK] * fade
     second = episodes[SECOND_PEAK] * fade
-    quiet = where(peak > 0.5 * current, 0.0, episodes[QUIET] + 1.0)
+    quiet = where(peak > share * current, 0.0, episodes[QUIET] + 1.0)
     ends = may_end & (quiet >= gap)
     keep(
         episodes,
@@ -77,22 +77,28 @@ def _add_block(
 def end_block(tuning: Tuning, context: Context, lanes: Mask) -> None:
     """Take the block's peaks into the episodes, and renew what is routine."""
     memory = context.memory
-    half_life = maximum(tuning.routine_days * memory[DAY_ROWS], tuning.least_routine_rows)
+    half_life = maximum(tuning.routine_days * memory[DAY_ROWS], LEAST_ROUTINE_ROWS)
     slow = 1.0 - _LN_2 * BLOCK_STEPS / half_life
     fast = splat(1.0 - _LN_2 * BLOCK_STEPS / tuning.frequent_rows)
     calm = memory[CALM_ROWS] > 0.0
+    long_calm = memory[CALM_ROWS] > tuning.episode_blocks * BLOCK_STEPS
     for term in range(TERMS):
         for side in range(2):
             fields = _fields(context, term, side)
             rare = view(fields, 0, RARE_EPISODES)
             frequent = view(fields, 0, FREQUENT_EPISODES)
-            _add_block(rare, fields[PEAK], slow, tuning.episode_blocks, calm, lanes)
-            _add_block(frequent, fields[PEAK], fast, 1.0, calm, lanes)
-            routine = maximum(rare[SECOND_PEAK], tuning.frequent_weight * frequent[SECOND_PEAK])
-            single = tuning.single_weight * minimum(
-                rare[HIGHEST_PEAK], tuning.single_most * rare[SECOND_PEAK]
+            _add_block(
+                rare,
+                fields[PEAK],
+                slow,
+                tuning.episode_blocks,
+                tuning.episode_share,
+                long_calm,
+                lanes,
             )
-            keep(fields, ROUTINE, lanes, maximum(routine, single))
+            _add_block(frequent, fields[PEAK], fast, 1.0, 0.5, calm, lanes)
+            routine = maximum(rare[SECOND_PEAK], tuning.frequent_weight * frequent[SECOND_PEAK])
+            keep(fields, ROUTINE, lanes, routine)
             keep(fields, PEAK, lanes, 1e-300)
 
 

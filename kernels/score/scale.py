@@ -3,23 +3,19 @@
 from rpe_fast.kernels.compiler.jit import inline
 from rpe_fast.kernels.compiler.lanes import Mask, Vec, Vectors, fma, maximum, minimum, where
 from rpe_fast.kernels.memory.workspace import SPREAD, SPREAD_COUNT
+from rpe_fast.kernels.tuning import FAR_SHARE, SCALE_ROWS, SEED_ROWS, SPREAD_CLIP, TO_SIGMA
 
-_MEMORY = 300.0  # rows that the mean looks back on
-_SEED_WEIGHT = 10.0  # rows that the first fit's noise counts as
-_CLIP = 3.0  # a residual counts for at most this many spreads
-_STALE = 0.02
-_TO_SIGMA = 1.2773  # a Gaussian's deviation over its spread, clipped so
 _ROUNDING = 1e-11  # residuals under this share of the value are rounding error
 
 
 @inline
 def reseed(memory: Vectors, fitted: Mask, afresh: Mask, noise: Vec) -> None:
     """After a fit: start the spread from its noise, or correct a spread left far from it."""
-    spread, noise = memory[SPREAD], noise * (1.0 / _TO_SIGMA)
-    far = (spread < _STALE * noise) | ((_STALE * spread > noise) & (noise > 0.0))
+    spread, noise = memory[SPREAD], noise * (1.0 / TO_SIGMA)
+    far = (spread < FAR_SHARE * noise) | ((FAR_SHARE * spread > noise) & (noise > 0.0))
     stale = fitted & (afresh | far)
     memory[SPREAD] = where(stale, noise, memory[SPREAD])
-    memory[SPREAD_COUNT] = where(stale, _SEED_WEIGHT, memory[SPREAD_COUNT])
+    memory[SPREAD_COUNT] = where(stale, SEED_ROWS, memory[SPREAD_COUNT])
 
 
 @inline
@@ -32,7 +28,7 @@ def rounding_of(size: Vec) -> Vec:
 @inline
 def deviation(memory: Vectors) -> Vec:
     """The residuals' robust standard deviation."""
-    sigma: Vec = memory[SPREAD] * _TO_SIGMA
+    sigma: Vec = memory[SPREAD] * TO_SIGMA
     return sigma
 
 
@@ -40,9 +36,11 @@ def deviation(memory: Vectors) -> Vec:
 def update_scale(memory: Vectors, error: Vec, size: Vec, known: Mask) -> Vec:
     """The scale for an absolute `error` on values of this `size`; then learn from the error."""
     spread = maximum(memory[SPREAD], rounding_of(size))
-    count = minimum(memory[SPREAD_COUNT] + 1.0, _MEMORY)
-    learned = fma(minimum(error, _CLIP * spread) - memory[SPREAD], 1.0 / count, memory[SPREAD])
+    count = minimum(memory[SPREAD_COUNT] + 1.0, SCALE_ROWS)
+    learned = fma(
+        minimum(error, SPREAD_CLIP * spread) - memory[SPREAD], 1.0 / count, memory[SPREAD]
+    )
     memory[SPREAD] = where(known, learned, memory[SPREAD])
     memory[SPREAD_COUNT] = where(known, count, memory[SPREAD_COUNT])
-    scale: Vec = spread * _TO_SIGMA
+    scale: Vec = spread * TO_SIGMA
     return scale

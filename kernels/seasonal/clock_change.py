@@ -1,11 +1,12 @@
 """Follow a change to or from summer time that the timestamps do not show.
 
 Each row far from the baseline votes on whether the day's profile, an hour earlier or later, would
-have explained it. Enough votes move all the slots by that hour.
+have explained it. Enough votes, from above the baseline and from below, move all the slots by
+that hour.
 """
 
 from rpe_fast.kernels.compiler.jit import stage
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, where
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, minimum, where
 from rpe_fast.kernels.memory.context import (
     DAY_ROWS,
     EARLIER_VOTES,
@@ -20,12 +21,12 @@ from rpe_fast.kernels.memory.context import (
 from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.seasonal.profiles import slot_at
 from rpe_fast.kernels.seasonal.tables import read, visit_to
-from rpe_fast.kernels.tuning import Tuning
+from rpe_fast.kernels.tuning import CLOCK_HOURS
 
 
 @stage
 def vote_on_clock(
-    tuning: Tuning, context: Context, hour: float, position: Vec, departure: Vec, lanes: Mask
+    context: Context, hour: float, position: Vec, departure: Vec, lanes: Mask
 ) -> None:
     """Count the votes of the rows in `lanes`, in hours, and move the slots where they suffice."""
     memory = context.memory
@@ -37,7 +38,11 @@ def vote_on_clock(
         )
         change = read(context, SHORT, slot) - visit_to(context, SHORT)[STORED]
         explains = abs(departure - change) < 0.5 * abs(departure)
-        votes = maximum(memory[entry] + where(explains, hours, -hours), 0.0)
-        elected = lanes & (votes >= tuning.shift_hours)
+        for sign in range(2):
+            own = lanes & (departure < 0.0 if sign else departure > 0.0)
+            votes = memory[entry + sign] + where(explains, hours, -hours)
+            keep(memory, entry + sign, own, minimum(maximum(votes, 0.0), 2.0 * CLOCK_HOURS))
+        elected = lanes & (minimum(memory[entry], memory[entry + 1]) >= CLOCK_HOURS)
         keep(memory, ORIGIN, elected, memory[ORIGIN] - shift)
-        keep(memory, entry, lanes, where(elected, 0.0, votes))
+        for counter in range(EARLIER_VOTES, LATER_VOTES + 2):
+            keep(memory, counter, elected, 0.0)

@@ -19,13 +19,18 @@ from rpe_fast.kernels.compiler.lanes import (
     get,
     present,
     put,
+    registers,
     splat,
     view,
     where,
 )
 from rpe_fast.kernels.memory.context import (
+    HIGH_SPREAD,
+    HIGHEST_SEASON,
     INTERVAL,
     LAST_POSITION,
+    LOW_SPREAD,
+    LOWEST_SEASON,
     ROWS,
     SEARCH,
     SEARCH_BINS,
@@ -53,6 +58,7 @@ from rpe_fast.kernels.seasonal.tables import (
 )
 
 _LAGS = SEARCH_BINS // 2
+_LAGS_AT_ONCE = 4
 _LEAST_LAG = 4
 _DEEP = 0.6  # a period's distance is under this share of the mean over shorter lags
 _AS_DEEP = 0.15  # a shorter lag wins if its share is within this of the deepest
@@ -92,7 +98,7 @@ def search_period(
         full = moving & (slot >= SEARCH_BINS)
         if anywhere(full):
             _search(calendar, context, full)
-    add_to_visit(visit, value, known & (visit[SLOT] >= 0.0))
+    add_to_visit(visit, value, 1.0, known & (visit[SLOT] >= 0.0))
 
 
 @stage
@@ -107,12 +113,15 @@ def _search(calendar: Calendar, context: Context, lanes: Mask) -> None:
         last = where(present(bins[i]), bins[i], last)
         keep(bins, i, lanes, last)
     distances = context.scratch
-    for lag in range(1, _LAGS + 1):
-        even, odd = splat(0.0), splat(0.0)
-        for i in range(lag + lag % 2, SEARCH_BINS, 2):
-            even += abs(bins[i] - bins[i - lag])
-            odd += abs(bins[i + 1] - bins[i + 1 - lag])
-        distances[lag] = (even + odd) / (SEARCH_BINS - lag - lag % 2)
+    sums = registers()
+    for first in range(1, _LAGS + 1, _LAGS_AT_ONCE):
+        for k in range(_LAGS_AT_ONCE):
+            sums[k] = splat(0.0)
+        for i in range(_LAGS, SEARCH_BINS):
+            for k in range(_LAGS_AT_ONCE):
+                sums[k] += abs(bins[i] - bins[i - first - k])
+        for k in range(_LAGS_AT_ONCE):
+            distances[first + k] = sums[k]
 
     for i in range(SEARCH_BINS):
         keep(
@@ -161,13 +170,14 @@ def _adopt(calendar: Calendar, context: Context, lane: int, bins: float) -> None
         if abs(rows - usual) * interval <= 0.5 * width and width > 2.0 * interval:
             rows = usual
     cycles = rows * interval * get(memory, SHORT_FREQUENCY, lane)
-    whole = abs(cycles - np.rint(cycles)) < 0.02 * cycles
-    is_covered = (
-        whole and np.rint(cycles) in (1.0, WEEK_DAYS) and get(memory, SHORT_WEIGHT, lane) > 0.5
-    )
+    is_week = abs(cycles - WEEK_DAYS) < 0.1
+    is_covered = get(memory, SHORT_WEIGHT, lane) > 0.5 and (cycles < 1.5 or is_week)
     if rows and not is_covered:
         lay_slots(calendar, context, lane, rows * interval, WEEK_DAYS * rows * interval)
         put(memory, SEARCH_WIDTH, lane, 0.5 * width)
+        swing = get(memory, HIGHEST_SEASON, lane) - get(memory, LOWEST_SEASON, lane)
+        for entry in (LOW_SPREAD, HIGH_SPREAD):  # What the old profiles explained is noise again.
+            put(memory, entry, lane, max(get(memory, entry, lane), 0.4 * swing))
     elif get(visit_to(context, SEARCH), SLOT, lane) >= SEARCH_BINS:
         clear_table(context, SEARCH, lane)  # after a gap longer than all the bins
         put(memory, SEARCH_START, lane, get(memory, LAST_POSITION, lane))

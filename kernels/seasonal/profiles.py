@@ -16,7 +16,6 @@ from rpe_fast.kernels.compiler.lanes import (
     maximum,
     minimum,
     present,
-    sqrt,
     where,
 )
 from rpe_fast.kernels.memory.context import (
@@ -27,11 +26,13 @@ from rpe_fast.kernels.memory.context import (
     INCIDENT_ROWS,
     INTERVAL,
     LAST_POSITION,
+    LAST_SHAPE,
     LEARNED_CYCLES,
     LEAST,
     LEVEL,
     LONG,
     LONG_FREQUENCY,
+    LONG_NOISE_SHARE,
     LONG_PEAKS,
     LONG_PRODUCT,
     LONG_SHAPE,
@@ -41,10 +42,13 @@ from rpe_fast.kernels.memory.context import (
     LOW_SPREAD,
     ORIGIN,
     PEAK_SLOTS,
+    PER_SHAPE,
     PROFILE_COUNT,
+    PROFILE_MEAN,
     PROFILE_SUM,
     REFERENCE,
     ROWS,
+    SEASON,
     SHORT,
     SHORT_FREQUENCY,
     SHORT_PEAKS,
@@ -54,11 +58,11 @@ from rpe_fast.kernels.memory.context import (
     SHORT_SQUARE,
     SHORT_WEIGHT,
     SLOT,
-    SPREAD,
-    SPREAD_COUNT,
+    SLOT_SPREAD,
     STORED,
     TABLE_STARTS,
     TOTAL,
+    UNKNOWN,
     Context,
 )
 from rpe_fast.kernels.memory.running import keep, within
@@ -70,7 +74,17 @@ from rpe_fast.kernels.seasonal.tables import (
     visit_to,
     write,
 )
-from rpe_fast.kernels.tuning import MOST_SURPRISE, Tuning
+from rpe_fast.kernels.tuning import (
+    EARNED,
+    LONG_CYCLES,
+    LONG_FADE,
+    LONG_NOISE,
+    MOST_SURPRISE,
+    PROFILE_CLIP,
+    SHORT_CYCLES,
+    WEIGHT_DAYS,
+    Tuning,
+)
 
 
 @inline
@@ -124,7 +138,7 @@ def enter_slots(tuning: Tuning, context: Context, position: Vec, timed: Mask) ->
     if anywhere(moving):
         first = moving & (short[ROWS] > 0.0) & ~present(short[STORED])
         keep(memory, PROFILE_COUNT, first, memory[PROFILE_COUNT] + 1.0)
-        cycles = minimum(age * memory[SHORT_FREQUENCY], tuning.short_cycles)
+        cycles = minimum(age * memory[SHORT_FREQUENCY], SHORT_CYCLES)
         memory[PROFILE_SUM] += _move_profile(context, SHORT, slot, moving, cycles)
         _move_peaks(context, SHORT_PEAKS, slot, moving, tuning.short_fade)
 
@@ -132,22 +146,23 @@ def enter_slots(tuning: Tuning, context: Context, position: Vec, timed: Mask) ->
     slot = slot_at(position, memory[LONG_FREQUENCY], memory[LONG_SLOTS])
     moving = timed & ~(slot == long[SLOT])
     if anywhere(moving):
-        cycles = minimum(age * memory[LONG_FREQUENCY] + 0.5, tuning.long_cycles)
+        cycles = minimum(age * memory[LONG_FREQUENCY] + 0.5, LONG_CYCLES)
         _move_profile(context, LONG, slot, moving, cycles)
     slot = slot_at(position, memory[LONG_FREQUENCY], memory[PEAK_SLOTS])
     moving = timed & ~(slot == visit_to(context, LONG_PEAKS)[SLOT])
     if anywhere(moving):
-        _move_peaks(context, LONG_PEAKS, slot, moving, tuning.long_fade)
+        _move_peaks(context, LONG_PEAKS, slot, moving, LONG_FADE)
 
-    shape = short[STORED] - memory[PROFILE_SUM] / maximum(memory[PROFILE_COUNT], 1.0)
-    context.row[SHORT_SHAPE] = where(present(shape), shape, 0.0)
+    row = context.row
+    row[PROFILE_MEAN] = memory[PROFILE_SUM] / maximum(memory[PROFILE_COUNT], 1.0)
+    row[SHORT_SHAPE] = where(
+        present(short[STORED]), short[STORED] - row[PROFILE_MEAN], memory[LAST_SHAPE]
+    )
     # Entries that noise could explain are shrunk towards zero.
     shape = where(present(long[STORED]), long[STORED], 0.0)
-    noise = memory[LOW_SPREAD] * sqrt(
-        minimum(memory[LONG_SLOTS] * memory[INTERVAL] * memory[LONG_FREQUENCY], 1.0)
-    )
-    ratio = minimum(tuning.long_noise * noise / abs(shape), 1e10)
-    context.row[LONG_SHAPE] = shape / fma(ratio, ratio, 1.0)
+    noise = LONG_NOISE * memory[LOW_SPREAD] * memory[LONG_NOISE_SHARE]
+    ratio = minimum(noise / abs(shape), 1e10)
+    row[LONG_SHAPE] = shape / fma(ratio, ratio, 1.0)
 
 
 @inline
@@ -164,7 +179,6 @@ def learn_profiles(
     tuning: Tuning,
     context: Context,
     position: Vec,
-    value: Vec,
     departure: Vec,
     known: Mask,
     learning: Mask,
@@ -172,62 +186,66 @@ def learn_profiles(
     """Add a row to the visits and the regressions. One that is not `learning` is an incident."""
     memory = context.memory
     row = context.row
-    short = visit_to(context, SHORT)
-    long = visit_to(context, LONG)
     has_short = known & (memory[SHORT_FREQUENCY] > 0.0)
     has_long = known & (memory[LONG_FREQUENCY] > 0.0)
-    cycles = (position - memory[FIRST_POSITION]) * memory[SHORT_FREQUENCY]
-    most = MOST_SURPRISE * row[ALLOWED]
-    error = within(departure, tuning.profile_clip * row[ALLOWED])
+    if not anywhere(has_short | has_long):
+        return
+    short = visit_to(context, SHORT)
+    long = visit_to(context, LONG)
+    error = within(departure, PROFILE_CLIP * row[ALLOWED])
+    surprise = within(departure, MOST_SURPRISE * row[ALLOWED])
+    untrusted = (1.0 - memory[SHORT_WEIGHT]) * row[SHORT_SHAPE]
 
-    # A slot's first visit sets it, whatever happens then; so that is allowed for the next time.
-    is_first = ~present(short[STORED])
-    mean = memory[PROFILE_SUM] / maximum(memory[PROFILE_COUNT], 1.0)
-    reference = where(cycles < 1.0, memory[REFERENCE], memory[LEVEL] - mean)
-    first_value = where(
-        abs(departure) > most,
-        (memory[LEVEL] - reference) + within(departure, most),
-        value - reference,
-    )
-    short_error = fma(memory[SHORT_WEIGHT] - 1.0, row[SHORT_SHAPE], error)
-    is_explained = (
-        present(long[STORED])
-        | (row[ALLOWED] <= row[SPREAD])
-        | (routine_error(context) * tuning.slot_routine >= row[ALLOWED])
-    )
-    add_to_visit(
-        short,
-        where(is_first, first_value, short_error),
-        has_short & (is_first | (learning & is_explained)),
-    )
+    # A first visit sets its slot even in an incident's first hour, which may be a daily job.
+    is_known = present(short[STORED])
+    keep(memory, LAST_SHAPE, has_short, row[SHORT_SHAPE])
+    sets = has_short & ~is_known & (learning | (24.0 * memory[INCIDENT_ROWS] < memory[DAY_ROWS]))
+    if anywhere(sets):
+        is_first_cycle = (position - memory[FIRST_POSITION]) * memory[SHORT_FREQUENCY] < 1.0
+        offset = where(is_first_cycle, memory[LEVEL] - memory[REFERENCE], row[PROFILE_MEAN])
+        add_to_visit(short, offset + row[SEASON] + surprise, 1.0, sets)
+        keep(visit_to(context, SHORT_PEAKS), ROWS, sets & ~learning, 1.0)
+    is_weekend = (row[UNKNOWN] > row[SLOT_SPREAD]) & ~present(long[STORED])
+    add_to_visit(short, error - untrusted, 1.0, has_short & is_known & learning & ~is_weekend)
 
-    long_error = error + memory[LONG_WEIGHT] * row[LONG_SHAPE] - long[STORED]
-    long_error = where(present(long[STORED]), long_error, within(departure, most))
     # What the short profile knows, but is not yet trusted with, is not the long one's to learn.
-    long_error += where(memory[SHORT_WEIGHT] > 0.0, short_error - error, 0.0)
+    rest = where(
+        present(long[STORED]),
+        error + memory[LONG_WEIGHT] * row[LONG_SHAPE] - long[STORED],
+        surprise,
+    )
+    rest -= where(memory[SHORT_WEIGHT] > 0.0, untrusted, 0.0)
+    weight = row[PER_SHAPE] * row[PER_SHAPE]  # A quiet row says more than a noisy one beside it.
     add_to_visit(
-        long, long_error, has_long & learning & (~has_short | (memory[LEARNED_CYCLES] >= 2.0))
+        long, rest, weight, has_long & learning & (~has_short | (memory[LEARNED_CYCLES] >= 2.0))
     )
-    keep(
-        memory,
-        LEARNED_CYCLES,
-        learning,
-        fma(memory[INTERVAL], memory[SHORT_FREQUENCY], memory[LEARNED_CYCLES]),
-    )
+    cycles = fma(memory[INTERVAL], memory[SHORT_FREQUENCY], memory[LEARNED_CYCLES])
+    keep(memory, LEARNED_CYCLES, learning, cycles)
 
+    _add_to_peaks(context, abs(surprise), has_short, has_long)
+    _add_to_regressions(context, error, learning & (has_short | has_long))
+
+
+@inline
+def _add_to_peaks(context: Context, size: Vec, has_short: Mask, has_long: Mask) -> None:
+    """A visit with a row has a peak over 0, however small."""
+    memory = context.memory
+    short = visit_to(context, SHORT_PEAKS)
+    long = visit_to(context, LONG_PEAKS)
     # One long incident comes to the same slots again, but is not routine for that.
-    size = (
-        where(memory[INCIDENT_ROWS] < memory[DAY_ROWS], minimum(abs(departure), most), 0.0) + 1e-300
-    )
-    peaks = visit_to(context, SHORT_PEAKS)
-    keep(peaks, TOTAL, has_short, maximum(peaks[TOTAL], size))
-    keep(peaks, ROWS, has_short & is_first & ~learning, 1.0)
-    size = where(size > 2.0 * peaks[STORED], size, 1e-300)
-    peaks = visit_to(context, LONG_PEAKS)
-    keep(peaks, TOTAL, has_long, maximum(peaks[TOTAL], size))
+    size = where(memory[INCIDENT_ROWS] < memory[DAY_ROWS], size, 0.0) + 1e-300
+    keep(short, TOTAL, has_short, maximum(short[TOTAL], size))
+    size = where(size > 2.0 * short[STORED], size, 1e-300)
+    keep(long, TOTAL, has_long, maximum(long[TOTAL], size))
 
+
+@inline
+def _add_to_regressions(context: Context, error: Vec, lanes: Mask) -> None:
+    """Each profile's shape is regressed on what is left for it to explain, in mean spreads."""
+    memory = context.memory
+    row = context.row
     unit = where(
-        learning, 2.0 / maximum(memory[LOW_SPREAD] + memory[HIGH_SPREAD], 2.0 * row[LEAST]), 0.0
+        lanes, 2.0 / maximum(memory[LOW_SPREAD] + memory[HIGH_SPREAD], 2.0 * row[LEAST]), 0.0
     )
     error = within(error * unit, 1e6)
     shape = within(row[SHORT_SHAPE] * unit, 1e6)
@@ -239,41 +257,33 @@ def learn_profiles(
 
 
 @inline
-def _earned(tuning: Tuning, slope: Vec) -> Vec:
+def _earned(slope: Vec) -> Vec:
     """A regression's slope as a weight: 0 where it is near 0, and 1 where it is near 1."""
-    weight: Vec = minimum(maximum((slope - tuning.earned) / (1.0 - 2.0 * tuning.earned), 0.0), 1.0)
+    weight: Vec = minimum(maximum((slope - EARNED) / (1.0 - 2.0 * EARNED), 0.0), 1.0)
     return weight
 
 
 @stage
-def renew_weights(tuning: Tuning, context: Context, rows: float, lanes: Mask) -> None:
-    """Solve the regressions, and let them forget a little for so many rows."""
+def renew_weights(context: Context, rows: float, lanes: Mask) -> Vec:
+    """Solve the regressions, and fade them by so many rows. Returns the short weight's gain."""
     memory = context.memory
-    remembered = maximum(tuning.weight_days * memory[DAY_ROWS], 10.0 * rows)
-    short = _earned(tuning, memory[SHORT_PRODUCT] / (memory[SHORT_SQUARE] + 10.0))
+    remembered = maximum(WEIGHT_DAYS * memory[DAY_ROWS], 10.0 * rows)
+    short = _earned(memory[SHORT_PRODUCT] / (memory[SHORT_SQUARE] + 10.0))
     # Until the weeks speak for themselves, a series with clear days is taken to have weeks too.
     clear = (
         minimum(memory[SHORT_SQUARE] / (2.0 * remembered), 1.0) * (short * short) * (short * short)
     )
     prior = where(memory[SHORT_FREQUENCY] > 0.0, clear, 1.0)
     strength = 4.0 * memory[DAY_ROWS]
-    long = _earned(
-        tuning, fma(prior, strength, memory[LONG_PRODUCT]) / (memory[LONG_SQUARE] + strength)
-    )
-    # A spread that was learned without a profile says little of the errors with it.
-    gain = maximum(short - memory[SHORT_WEIGHT], 0.0)
-    keep(
-        memory,
-        SPREAD_COUNT,
-        lanes,
-        minimum(memory[SPREAD_COUNT], maximum(memory[SPREAD_COUNT] * (1.0 - 4.0 * gain), 20.0)),
-    )
+    long = _earned(fma(prior, strength, memory[LONG_PRODUCT]) / (memory[LONG_SQUARE] + strength))
+    gain: Vec = maximum(short - memory[SHORT_WEIGHT], 0.0)
     keep(memory, SHORT_WEIGHT, lanes, short)
     keep(memory, LONG_WEIGHT, lanes, long)
     for entry in (SHORT_PRODUCT, SHORT_SQUARE):
         keep(memory, entry, lanes, memory[entry] * (1.0 - rows / remembered))
     for entry in (LONG_PRODUCT, LONG_SQUARE):
         keep(memory, entry, lanes, memory[entry] * (1.0 - 0.25 * rows / remembered))
+    return gain
 
 
 @stage

@@ -9,9 +9,9 @@ from rpe_fast.kernels.memory.context import (
     FIRST_POSITION,
     INTERVAL,
     LAST_POSITION,
-    LATER_VOTES,
     LEVEL,
     LONG_FREQUENCY,
+    LONG_NOISE_SHARE,
     LONG_SLOTS,
     MOST_LONG,
     MOST_LONG_PEAKS,
@@ -32,6 +32,23 @@ from rpe_fast.kernels.memory.settings import Calendar
 from rpe_fast.kernels.seasonal.tables import clear_table, visit_to
 
 WEEK_DAYS = 7.0
+# An interval near one of these is that one, so that jitter changes nothing.
+_USUAL_SECONDS = (
+    1.0,
+    2.0,
+    5.0,
+    10.0,
+    15.0,
+    30.0,
+    60.0,
+    120.0,
+    300.0,
+    600.0,
+    900.0,
+    1800.0,
+    3600.0,
+    86_400.0,
+)
 _ROWS_FOR_A_DAY = 288.0  # where nothing says how long a day is
 _LEAST_ROWS_FOR_A_DAY = 24.0  # where a period stands in for the day
 
@@ -40,6 +57,11 @@ _LEAST_ROWS_FOR_A_DAY = 24.0  # where a period stands in for the day
 def start_seasons(calendar: Calendar, context: Context, lane: int) -> None:
     """Choose the seasons of a series whose interval has just become known."""
     interval = get(context.memory, INTERVAL, lane)
+    for seconds in _USUAL_SECONDS:
+        usual = seconds * calendar.day / 86_400.0
+        if 0.8 * usual < interval < 1.22 * usual:
+            interval = usual
+    put(context.memory, INTERVAL, lane, interval)
     short = calendar.short_span + calendar.short_rows * interval
     long = calendar.long_span + calendar.long_rows * interval
     lay_slots(
@@ -56,7 +78,7 @@ def lay_slots(calendar: Calendar, context: Context, lane: int, short: float, lon
     for table in range(TABLES):
         clear_table(context, table, lane)
         put(visit_to(context, table), SLOT, lane, -1.0)
-    for entry in range(ORIGIN, LATER_VOTES + 1):
+    for entry in range(ORIGIN, SEARCH_START):
         put(memory, entry, lane, 0.0)
     now = get(memory, LAST_POSITION, lane)
     interval = get(memory, INTERVAL, lane)
@@ -82,6 +104,12 @@ def lay_slots(calendar: Calendar, context: Context, lane: int, short: float, lon
         long_slots = np.rint(long / (width if 1.25 * width > interval else interval))
         put(memory, LONG_FREQUENCY, lane, 1.0 / long)
         put(memory, LONG_SLOTS, lane, min(long_slots, MOST_LONG))
+        put(
+            memory,
+            LONG_NOISE_SHARE,
+            lane,
+            min(min(long_slots, MOST_LONG) * interval / long, 1.0) ** 0.5,
+        )
         put(memory, PEAK_SLOTS, lane, min(long_slots, MOST_LONG_PEAKS))
 
     # Rows lie in the middle of their interval, and on a calendar the slots keep to the hours.

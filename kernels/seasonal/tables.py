@@ -6,18 +6,17 @@ predicted from the rows beside it. Entries keep 21 significant bits, which halve
 
 from rpe_fast.kernels.compiler.jit import inline, stage
 from rpe_fast.kernels.compiler.lanes import (
-    LANES,
+    Bits,
     Mask,
     Vec,
     Vectors,
-    as_index,
     bits_of,
     from_bits,
     gather,
     get,
     maximum,
-    present,
     put,
+    scatter,
     view,
     where,
 )
@@ -52,22 +51,26 @@ def rounded(value: Vec) -> Vec:
 
 
 @inline
+def as_integer(entry: Vec) -> Bits:
+    """Small whole numbers as indices. Adding 2**52 leaves them in the low bits."""
+    index: Bits = bits_of(entry + 2.0**52) & 0xFFFF
+    return index
+
+
+@inline
 def read(context: Context, table: int, entry: Vec) -> Vec:
     """Each lane's own entry of a table."""
-    found: Vec = gather(context.tables, as_index(entry + TABLE_STARTS[table]))
+    found: Vec = gather(context.tables, as_integer(entry + TABLE_STARTS[table]))
     return found
 
 
-@stage
+@inline
 def write(context: Context, table: int, entry: Vec, value: Vec, lanes: Mask) -> None:
     """Set each lane's own entry of a table, in some lanes."""
     visit = visit_to(context, table)
     keep(visit, USED, lanes, maximum(visit[USED], entry + 1.0))
-    pair = context.scratch
-    pair[0] = where(lanes, entry + TABLE_STARTS[table], TABLES_SIZE)
-    pair[1] = where(present(value), rounded(value), NAN)
-    for lane in range(LANES):
-        put(context.tables, int(get(pair, 0, lane)), lane, get(pair, 1, lane))
+    index = as_integer(where(lanes, entry + TABLE_STARTS[table], TABLES_SIZE))
+    scatter(context.tables, index, rounded(value))
 
 
 @inline
@@ -79,10 +82,10 @@ def begin_visit(visit: Vectors, slot: Vec, lanes: Mask) -> None:
 
 
 @inline
-def add_to_visit(visit: Vectors, value: Vec, lanes: Mask) -> None:
-    """Count a row towards the mean of a visit."""
-    keep(visit, TOTAL, lanes, visit[TOTAL] + value)
-    keep(visit, ROWS, lanes, visit[ROWS] + 1.0)
+def add_to_visit(visit: Vectors, value: Vec, weight: Vec | float, lanes: Mask) -> None:
+    """Count a row towards the weighted mean of a visit."""
+    keep(visit, TOTAL, lanes, visit[TOTAL] + weight * value)
+    keep(visit, ROWS, lanes, visit[ROWS] + weight)
 
 
 @stage

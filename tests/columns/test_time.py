@@ -41,9 +41,9 @@ def test_absent_rows_do_not_shift_the_phase():
     assert counts(GAPPY)["absent"] == (~KEPT).sum()
 
 
-def without_calendar(frame):
+def without_calendar(frame, **options):
     """The results that the rows give whatever their times say of days and weeks."""
-    return rpe_fast.score(frame, context=False, warmup=100)
+    return rpe_fast.score(frame, context=False, warmup=100, **options)
 
 
 def test_an_absent_row_is_a_missing_value():
@@ -117,7 +117,7 @@ def test_a_series_with_no_regular_step_counts_its_rows(seed):
 def test_calendar_steps_are_regular(every):
     days = pl.date_range(date(1500, 1, 1), date(2200, 1, 1), every, eager=True)[:600]
     frame = pl.DataFrame({"timestamp": days, "value": sine(600, period=12)})
-    assert_same_results(rpe_fast.score(frame), rpe_fast.score(frame, step="rows"))
+    assert_same_results(without_calendar(frame), without_calendar(frame, step="rows"))
     month_ends = frame.with_columns(STAMP - timedelta(days=1))
     assert counts(month_ends)["absent"] == 0
     assert counts(pl.concat([frame[:300], frame[303:]]))["absent"] == 3
@@ -127,7 +127,7 @@ def test_calendar_steps_are_regular(every):
 def test_local_midnights_across_clock_changes_are_regular(zone):
     days = clock(800, timedelta(days=1)).dt.replace_time_zone(zone)
     frame = pl.DataFrame({"timestamp": days, "value": sine(800, period=7)})
-    assert_same_results(rpe_fast.score(frame), rpe_fast.score(frame, step="rows"))
+    assert_same_results(without_calendar(frame), without_calendar(frame, step="rows"))
     assert counts(frame)["absent"] == 0
 
 

@@ -1,5 +1,7 @@
 """What the default preset makes of each kind of series. A sine has period 24 and noise 0.02."""
 
+from datetime import datetime
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,7 +11,9 @@ import rpe_fast
 from rpe_fast.core.subspace import fit_subspace
 from rpe_fast.demo.synthetic import paper_signal
 from tests.core import fleet_reference
+from tests.core.context_reference import FIRST_ROWS, Context
 from tests.core.reference import trajectory
+from tests.core.test_incidents import MONDAY, frame_of, office
 from tests.series import spiky
 
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -47,12 +51,26 @@ TWINS = {
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", TWINS)
-def test_agrees_with_its_numpy_twin(kind, seed):
+def test_rpe_agrees_with_its_numpy_twin(kind, seed):
     values = TWINS[kind](np.random.default_rng(seed))
     result = (
         scored(values, context=False, retrain_every=100).select("residual", "score").to_numpy().T
     )
     assert_allclose(result, fleet_reference.score(values), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("minutes", "days"), [(60, 40), (5, 16)])
+def test_the_whole_score_agrees_with_its_numpy_twin(minutes, days, seed):
+    values = office(seed, days, minutes, has_job=bool(seed))
+    day = 1440 // minutes
+    values[9 * day + day // 2 :][: day // 6] *= 0.02
+    values[10 * day + day // 4 :][: day // 2] = values[10 * day + day // 4]
+    values[[11 * day + 3, 14 * day + 5, 15 * day + 20]] *= 1.8
+    context = Context(values[:FIRST_ROWS], day, (MONDAY - datetime(1970, 1, 1)).days)
+    result = rpe_fast.score(frame_of(values, minutes), timezone="UTC", retrain_every=100)
+    want = fleet_reference.score(values, context)
+    assert_allclose(result.select("residual", "score").to_numpy().T, want, rtol=1e-5, atol=1e-3)
 
 
 @pytest.mark.parametrize("value", [7, 0])

@@ -34,7 +34,7 @@ def rows():
     )
 
 
-@pytest.mark.parametrize("number", [1])
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_it_retries_and_carries_on(tmp_path, number):
     state = Path(shutil.copy(FOLDER / f"format-{number}.parquet", tmp_path))
     options = read_state(state).header.options.as_dict()
