@@ -50,18 +50,18 @@ class Tuning(NamedTuple):
     # The score.
     residual_weight: float = 0.31  # of the residual over its root mean square, in rarity
     departure_weight: float = 0.026  # the same for the departure
-    level_weight: float = 0.075  # and for the distance from the long level
+    level_weight: float = 0.06  # and for the distance from the long level
     later_clip: float = 30.0  # root mean squares that an incident's later rows count for
     residual_unrest: float = 0.5  # the residual's weight in unrest, where the departure's is 1
     most_unrest: float = 46.0  # root mean squares that one row counts for there
     incident_weight: float = 5.8  # of a row in an incident
-    recent_weight: float = 0.25  # of the mean unrest over RECENT_ROWS
-    lasting_weight: float = 2.3  # of the mean over LASTING_ROWS
+    recent_weight: float = 0.23  # of the mean unrest over RECENT_ROWS
+    lasting_weight: float = 2.1  # of the mean over LASTING_ROWS
     least_unrest: float = 0.044  # the share of those that counts where residuals have no heavy tail
     unrest_tail: float = 110.0  # and what it gains for the tail's share of rows
     raise_slope: float = 0.15  # by which those may raise a score over 5, for evidence over ODD_FROM
     mild_weight: float = 0.85  # of evidence well under 5
-    half_room: float = 12.0  # evidence over 5 that scores half of EVIDENCE_ROOM more
+    half_room: float = 14.0  # evidence over 5 that scores half of EVIDENCE_ROOM more
     baseline_from: float = 2.4  # evidence of a departure, from which the baseline is `expected`
 
 
@@ -132,7 +132,7 @@ CLOCK_HOURS = 1.5  # of votes from each side that show a change of the clock
 # Repair by the spread, and fits.
 OUTLYING = 3.8  # spreads; any fewer, and wrong repairs of clean points cause others
 STANDS_OUT = 1.5  # spreads of error that get a point left out of a window
-ROBUST_AFTER = 4.0  # steps after a lone outlier for which points are left out
+ROBUST_AFTER = 3.0  # steps after a lone outlier for which points are left out
 AGREEMENT = 2.5  # a shift is this many times the mean distance of the run's residuals from it
 ONSET = 0.6  # and its first residual has at least this share of it
 RETURNED = 0.3  # a held shift is over when a new one leaves no more than this share of itself

@@ -47,7 +47,7 @@ FLOPS = 4 * 30 * 10 + 150 + (2 * 271 * 30 + 4 * 30**3 / 3 + 2 * 30**2 * 10 + 30*
 def run_stages(
     stages: int, settings: Settings, values: Vectors, trainer: Trainer, projector: Projector
 ) -> None:
-    history, steps, due = settings.history, settings.retrain_every, splat(1.0) > 0.0
+    history, steps, due = settings.max_train, settings.retrain_every, splat(1.0) > 0.0
     for start in range(history, LENGTH, steps):
         past, count = view(values, start - history), 0
         sample = trim(settings, past, history, splat(history), trainer)
@@ -78,7 +78,7 @@ def nanoseconds(
 def kernel_costs() -> dict[str, float]:
     settings, values = settings_of(PAPER), Vectors(LENGTH + LANES)
     values.array[:LENGTH, 0] = spiked(SERIES, LENGTH)[:LANES].T
-    work, points = allocate(settings)[0], LANES * (LENGTH - settings.history)
+    work, points = allocate(settings)[0], LANES * (LENGTH - settings.max_train)
     runs: dict[str, Callable[[], Any]] = {
         stage: functools.partial(run_stages, count, settings, values, work.trainer, work.projector)
         for count, stage in enumerate(KERNEL_STAGES, 1)

@@ -25,9 +25,9 @@ GROUPS = {
 # The options that operators set, with the section that explains each.
 _EVERYDAY = {
     "threshold": "evaluate.md",
-    "direction": "default-preset.md",
+    "direction": "default-preset.md#direction",
     **{
-        name: "default-preset.md"
+        name: f"default-preset.md#{name}"
         for name in ("min_change", "bands", "season", "timezone", "adapt_after", "ignore")
     },
     "counter": "inputs.md#counters",

@@ -59,18 +59,20 @@ def fit(
     trainer: Trainer,
     extras: Extras | None,
 ) -> Mask:
-    """Fit on the history that ends just before `now[0]`. Returns the lanes that took a new model.
+    """Fit in the history that ends just before `now[0]`. Returns the lanes that took a new model.
 
     A lane whose history has lost most of its values keeps the model that it has. With `shrink`,
     each direction but the constant counts only by the share of its energy that is not noise.
     """
     memory = model.memory
     window = settings.window
-    held = minimum(memory[STEPS], settings.history)
+    held = minimum(memory[STEPS], settings.max_train)
     length = largest(where(due, held, 0.0))
     past = view(now, 0, -length)
     sample = trim(settings, past, length, maximum(held, window), trainer)
-    plenty = 0.5 * (settings.history if settings.center else min(settings.warmup, settings.history))
+    plenty = 0.5 * (
+        settings.max_train if settings.center else min(settings.warmup, settings.max_train)
+    )
     least: Vec = minimum(0.8 * memory[FITTED_ON], plenty)
     due &= sample.known >= least
     columns = estimate_gram(settings, past, sample, due, trainer, extras)

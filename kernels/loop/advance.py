@@ -1,6 +1,6 @@
 """The one core operation: advance these series' states by these values.
 
-Eight series ride in the lanes. Each round takes every lane up to its next fit, so their fits fall
+Several series ride in the lanes. Each round takes every lane up to its next fit, so their fits fall
 together, and a lane whose series has ended takes the next from the queue.
 """
 
@@ -38,20 +38,20 @@ class StoredRecords(NamedTuple):
 
 
 @inline
-def _slide(track: Vectors, lane: int, held: int, distance: int) -> None:
-    """Move the `held` entries before `track[0]` of one lane later by `distance`."""
+def _slide(channel: Vectors, lane: int, held: int, distance: int) -> None:
+    """Move the `held` entries before `channel[0]` of one lane later by `distance`."""
     for i in range(-1, -held - 1, -1):
-        put(track, i + distance, lane, get(track, i, lane))
-        put(track, i, lane, NAN)
+        put(channel, i + distance, lane, get(channel, i, lane))
+        put(channel, i, lane, NAN)
 
 
 @inline
 def _rewind(settings: Settings, work: Workspace, head: int) -> None:
-    """Move the history to the start of the tape; from a head of 0, blank it."""
-    for track in range(settings.tracks):
-        for i in range(settings.history):
-            work.tape[track, i] = (
-                work.tape[track, head - settings.history + i] if head else splat(NAN)
+    """Move the kept steps to the start of the table; from a head of 0, blank it."""
+    for channel in range(settings.channels):
+        for i in range(settings.max_train):
+            work.history[channel, i] = (
+                work.history[channel, head - settings.max_train + i] if head else splat(NAN)
             )
 
 
@@ -67,13 +67,13 @@ def advance_series(
     extras: Extras | None,
 ) -> None:
     """Score the series in `queue`, whose rows lie at the places that `offsets` gives."""
-    model, cursors, tape, taken = work.model, work.cursors, work.tape, work.block.steps
+    model, cursors, history, taken = work.model, work.cursors, work.history, work.block.steps
     for i in range(MEMORY_SIZE):
         model.memory[i] = splat(0.0)
     for lane in range(LANES):
         cursors[lane, SERIES] = -1
     _rewind(settings, work, 0)
-    head, queued, loaded = settings.history, 0, False
+    head, queued, loaded = settings.max_train, 0, False
     while True:
         steps = -1
         for lane in range(LANES):
@@ -84,14 +84,14 @@ def advance_series(
                 put(model.memory, UNTIL_FIT, lane, -1.0)
                 starts = records.old_offsets
                 if starts.size and starts[series] < starts[series + 1]:
-                    load(settings, records.old, starts[series], lane, model, view(tape, 0, head))
+                    load(settings, records.old, starts[series], lane, model, view(history, 0, head))
                     loaded = True
                     if settings.context:
                         load_context(contexts, series, lane, work.context)
             own = -1
             if cursors[lane, SERIES] >= 0:
                 own = load_rows(
-                    settings, rows, cursors, lane, model.memory, view(tape, 0, head), work.block
+                    settings, rows, cursors, lane, model.memory, view(history, 0, head), work.block
                 )
             put(taken, 0, lane, max(own, 0))
             steps = max(steps, own)
@@ -99,10 +99,10 @@ def advance_series(
             return
         for lane in range(LANES):
             for step in range(int(get(taken, 0, lane)), steps):
-                put(tape, head + step, lane, NAN)
-        for track in range(1, settings.tracks):
+                put(history, head + step, lane, NAN)
+        for channel in range(1, settings.channels):
             for step in range(steps):
-                tape[track, head + step] = splat(NAN)
+                history[channel, head + step] = splat(NAN)
         if settings.context and not rows.times.size:
             for step in range(steps):
                 work.block.position[step] = model.memory[STEPS] + step
@@ -114,7 +114,7 @@ def advance_series(
             if series < 0:
                 continue
             store_results(settings, rows, cursors, lane, model.memory, work.block)
-            now = view(tape, 0, head + own)
+            now = view(history, 0, head + own)
             if cursors[lane, PLACE] == cursors[lane, END]:
                 if records.new_offsets.size:
                     save(settings, records.new, records.new_offsets[series], lane, model, now)
@@ -125,9 +125,9 @@ def advance_series(
                     forget(work.context, lane)
                 cursors[lane, SERIES] = -1
             elif own < steps:
-                for track in range(settings.tracks):
-                    _slide(view(now, track), lane, held_steps(settings, model, lane), steps - own)
+                for channel in range(settings.channels):
+                    _slide(view(now, channel), lane, held_steps(settings, model, lane), steps - own)
         head += steps
-        if head + MOST_STEPS > work.tape_length:
+        if head + MOST_STEPS > work.history_length:
             _rewind(settings, work, head)
-            head = settings.history
+            head = settings.max_train

@@ -1,4 +1,4 @@
-"""Rows onto the tape, and results back to the rows.
+"""Rows into the history, and results back to the rows.
 
 A row takes one step, after as many empty steps as the clock found absent before it. A row that
 repeats a timestamp takes none: it is judged against the step that it repeats.
@@ -81,11 +81,11 @@ def load_rows(
     now: Vectors,
     block: Block,
 ) -> int:
-    """Put a lane's next steps on the tape, up to its next fit. Returns how many."""
+    """Put a lane's next steps in the history, up to its next fit. Returns how many."""
     place, end, waited = cursors[lane, PLACE], cursors[lane, END], cursors[lane, WAITED]
     cursors[lane, ROUND_PLACE], cursors[lane, ROUND_WAITED] = place, waited
     until_fit = int(get(memory, UNTIL_FIT, lane))
-    is_mature = settings.as_needed and get(memory, STEPS, lane) >= settings.history
+    is_mature = settings.as_needed and get(memory, STEPS, lane) >= settings.max_train
     interval = check_interval(settings) if is_mature else settings.retrain_every
     limit = min(until_fit if until_fit > 0 else interval, MOST_STEPS)
     is_timed = rows.times.size > 0

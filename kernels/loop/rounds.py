@@ -54,19 +54,19 @@ NAN = float("nan")
 def _seed_errors(
     settings: Settings, head: int, count: int, first: Mask, work: Workspace, extras: Extras | None
 ) -> None:
-    """Put the training points' own |residuals| on the tape of the lanes that had a first fit."""
+    """Put the training points' own |residuals| in the history of the lanes that had a first fit."""
     window, x, level = settings.window, work.block.centred, work.model.memory[LEVEL]
-    held = minimum(work.model.memory[STEPS], settings.history)
+    held = minimum(work.model.memory[STEPS], settings.max_train)
     for back in range(largest(where(first, held, 0.0)), window - 1, -1):
         for i in range(window):
-            x[i] = work.tape[SEEN, head - back + i] - level
+            x[i] = work.history[SEEN, head - back + i] - level
         wanted, newest = first & (held >= back), head - back + window - 1
         project(settings, x, 1, count, work.projector)
         value, _ = estimate(
             settings, x, x, splat(-1.0), 0, count, wanted, work.model, work.projector, extras
         )
-        work.tape[ERRORS, newest] = where(
-            wanted, abs(x[window - 1] - value), work.tape[ERRORS, newest]
+        work.history[ERRORS, newest] = where(
+            wanted, abs(x[window - 1] - value), work.history[ERRORS, newest]
         )
 
 
@@ -82,7 +82,7 @@ def _refit(
     settings: Settings, head: int, due: Mask, afresh: Mask, work: Workspace, extras: Extras | None
 ) -> None:
     """Fit and prepare the lanes that are due, and renew their scales; from nothing if `afresh`."""
-    memory, now = work.model.memory, view(work.tape, SEEN, head)
+    memory, now = work.model.memory, view(work.history, SEEN, head)
     fitted = fit(settings, now, due, work.model, work.trainer, extras)
     count, noise = _column_count(memory), memory[NOISE]
     prepare(settings, work.model.basis, count, work.projector)
@@ -113,17 +113,17 @@ def _needs_fit(settings: Settings, work: Workspace) -> Mask:
         (age >= longest) | (spread > STALE_RATIO * foreseen) | (foreseen > SPOILED_RATIO * spread)
     )
     if settings.context:
-        waits = (work.context.memory[CALM_ROWS] < settings.history) & is_in_touch(work.context)
+        waits = (work.context.memory[CALM_ROWS] < settings.max_train) & is_in_touch(work.context)
         needs |= ~is_in_touch(work.context)
         needs &= ~waits | (age >= 2.0 * longest) | (foreseen == 0.0)
-    return needs | (memory[FITTED_ON] < 0.9 * settings.history)
+    return needs | (memory[FITTED_ON] < 0.9 * settings.max_train)
 
 
 @inline
 def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Workspace) -> None:
     """No estimate reaches the values before `begins`. A wild one takes the value after it."""
     memory, reach = work.model.memory, REACH * work.model.memory[MAGNITUDE]
-    seen, aside = view(work.tape, SEEN, head), view(work.tape, SET_ASIDE, head)
+    seen, aside = view(work.history, SEEN, head), view(work.history, SET_ASIDE, head)
     for step in range(-1, -largest(-begins) - settings.window, -1):
         early = (begins < 0.0) & (begins > step) & (begins - settings.window < step)
         wild = early & (abs(seen[step] - memory[LEVEL]) > reach) & (reach > 0.0)
@@ -140,16 +140,16 @@ def _replay_warmup(
 
     If anything was repaired, fit again without it.
     """
-    memory, reach = work.model.memory, min(settings.history, MOST_STEPS)
+    memory, reach = work.model.memory, min(settings.max_train, MOST_STEPS)
     begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
     start = -largest(-begins)
-    if settings.guard:
+    if settings.by_spread:
         _repair_first_window(settings, head, begins, work)
     score_steps(settings, head, start, 0, begins, splat(0.0), _column_count(memory), work, extras)
-    if settings.guard:
+    if settings.by_spread:
         marks = splat(0.0)
         for step in range(start - settings.window + 1, 0):
-            marks += where(present(work.tape[SET_ASIDE, head + step]), 1.0, 0.0)
+            marks += where(present(work.history[SET_ASIDE, head + step]), 1.0, 0.0)
         again = first & (marks > 0.0)
         if anywhere(again):
             _refit(settings, head, again, again, work, extras)
@@ -159,14 +159,14 @@ def _replay_warmup(
 def score_round(
     settings: Settings, head: int, steps: int, changed: bool, work: Workspace, extras: Extras | None
 ) -> bool:
-    """Score the steps that lie on the tape from `head` on, into `work.block`.
+    """Score the steps that lie in the history from `head` on, into `work.block`.
 
     A lane is due a fit when its count of steps until the next is 0. `changed` says that a model
     has been loaded and not yet prepared. Returns whether any lane had a model to score with.
     """
     block, memory = work.block, work.model.memory
     due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
-    is_mature = (memory[STEPS] >= settings.history) & settings.as_needed
+    is_mature = (memory[STEPS] >= settings.max_train) & settings.as_needed
     keep(memory, UNTIL_FIT, due, where(is_mature, check_interval(settings), settings.retrain_every))
     first = due & (memory[FITTED_ON] == 0.0)
     due &= first | (memory[STEPS] <= settings.freeze_after)
@@ -174,11 +174,11 @@ def score_round(
         due &= _needs_fit(settings, work)
     if anywhere(due):
         _refit(settings, head, due, first, work, extras)
-        if settings.repair and not settings.guard:
+        if settings.repair and not settings.by_spread:
             _seed_errors(settings, head, _column_count(memory), first, work, extras)
-            errors = view(work.tape, ERRORS, head - settings.history)
-            renew_limit(memory, errors, settings.history, due)
-        if (settings.guard or settings.context) and anywhere(first):
+            errors = view(work.history, ERRORS, head - settings.max_train)
+            renew_limit(memory, errors, settings.max_train, due)
+        if (settings.by_spread or settings.context) and anywhere(first):
             _replay_warmup(settings, head, first, work, extras)
 
     scoring = where(memory[FITTED_ON] > 0.0, block.steps[0], 0.0)

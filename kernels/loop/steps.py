@@ -10,12 +10,13 @@ from rpe_fast.kernels.compiler.lanes import (
     maximum,
     minimum,
     present,
+    registers,
     splat,
     sqrt,
     view,
     where,
 )
-from rpe_fast.kernels.memory.context import COUNT, LAST_EVIDENCE, SHAPE, START_ROWS
+from rpe_fast.kernels.memory.context import COUNT, LAST_EVIDENCE, PER_SHAPE, SHAPE, START_ROWS
 from rpe_fast.kernels.memory.projector import Projector
 from rpe_fast.kernels.memory.running import keep
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE, Settings
@@ -34,7 +35,6 @@ from rpe_fast.kernels.memory.workspace import (
 from rpe_fast.kernels.projection.closed_form import project
 from rpe_fast.kernels.projection.estimate import estimate
 from rpe_fast.kernels.projection.flagged_first import project_flagged_first
-from rpe_fast.kernels.projection.projector import least_leverage
 from rpe_fast.kernels.repair.by_percentile import to_repair
 from rpe_fast.kernels.repair.by_spread import repair_by_spread
 from rpe_fast.kernels.score.context import after_estimate, before_estimate
@@ -54,13 +54,13 @@ def _centre(now: Vectors, window: int, steps: int, level: Vec, centred: Vectors)
 @inline
 def _project_plainly(span: int, x: Vectors, lanes: Mask, projector: Projector) -> None:
     """In some lanes, estimate from the whole window, which takes only one product."""
-    even, odd = splat(0.0), splat(0.0)
-    for i in range(span % 2, span, 2):
-        even = fma(projector.weights[i], x[i], even)
-        odd = fma(projector.weights[i + 1], x[i + 1], odd)
-    if span % 2:
-        even = fma(projector.weights[0], x[0], even)
-    keep(projector.estimates, 0, lanes, even + odd)
+    sums = registers()
+    for k in range(4):
+        sums[k] = projector.weights[k] * x[k] if k < span % 4 else splat(0.0)
+    for i in range(span % 4, span, 4):
+        for k in range(4):
+            sums[k] = fma(projector.weights[i + k], x[i + k], sums[k])
+    keep(projector.estimates, 0, lanes, (sums[0] + sums[1]) + (sums[2] + sums[3]))
     keep(projector.leverages, 0, lanes, projector.least_leverage[0])
     keep(projector.picked, 0, lanes, 0.0)
 
@@ -80,7 +80,7 @@ def _predict(
     """The estimate of the newest point of the window `x`, and its leverage."""
     memory = work.model.memory
     bar = splat(-1.0)
-    if settings.guard:
+    if settings.by_spread:
         bar = STANDS_OUT * deviation(memory) * shape
         robust = live & ((memory[ROBUST_STEPS] > 0.0) | (not settings.context))
         if anywhere(robust):
@@ -112,18 +112,20 @@ def score_steps(
     block = work.block
     window = settings.window
     memory = work.model.memory
-    now = view(work.tape, SEEN, head)
+    now = view(work.history, SEEN, head)
     _centre(view(now, 0, start), window, stop - start, memory[LEVEL], block.centred)
     if not settings.one_by_one:
         project(settings, block.centred, stop - start, count, work.projector)
-    usual = 1.0 / (1.0 + least_leverage(count, work.projector))
+    least = work.projector.least_leverage[0]
+    usual = 1.0 / (1.0 + least)
     in_context = settings.context and start >= 0
     for step in range(start, stop):
         live = (begins <= step) & (ends > step)
         x = view(block.centred, step - start)
         value = now[step]
         level = memory[LEVEL]
-        season, shape = splat(0.0), splat(1.0)
+        season = splat(0.0)
+        shape = per_shape = splat(1.0)
         scaled = live & present(value)
         if in_context:
             season = before_estimate(
@@ -131,16 +133,14 @@ def score_steps(
             )
             now[step] = value - season
             x[window - 1] = now[step] - level
-            shape = where(
-                present(value) & (work.context.memory[COUNT] >= START_ROWS),
-                work.context.row[SHAPE],
-                1.0,
-            )
+            has_shape = present(value) & (work.context.memory[COUNT] >= START_ROWS)
+            shape = where(has_shape, work.context.row[SHAPE], 1.0)
+            per_shape = where(has_shape, work.context.row[PER_SHAPE], 1.0)
             scaled &= work.context.memory[LAST_EVIDENCE] <= FLAG_SCORE
 
         estimated, leverage = splat(0.0), splat(0.0)
         if anywhere(live):
-            marks = view(work.tape, SET_ASIDE, head + step - window + 1)
+            marks = view(work.history, SET_ASIDE, head + step - window + 1)
             estimated, leverage = _predict(
                 settings, x, marks, step - start, shape, count, live, work, extras
             )
@@ -149,10 +149,12 @@ def score_steps(
         held = memory[HELD_SHIFT]
         error, shown = abs(residual), abs(residual + held)
         stderr_ratio = splat(1.0)
-        if settings.span < window:  # The estimate is less certain for each point that was dropped.
-            stderr_ratio = sqrt(maximum((1.0 + leverage) * usual, 1.0))
-            inverse = 1.0 / (stderr_ratio * shape)
-            error, shown = error * inverse, shown * inverse
+        # The estimate is less certain for each point that was dropped.
+        is_uncertain = (leverage > least) & (settings.span < window)
+        if anywhere(is_uncertain):
+            stderr_ratio = where(is_uncertain, sqrt((1.0 + leverage) * usual), 1.0)
+            error, shown = error / stderr_ratio, shown / stderr_ratio
+        error *= per_shape
         size = abs(expected) if settings.context else maximum(abs(now[step]), abs(expected))
         scale = update_scale(memory, error, size, scaled)
 
@@ -167,9 +169,9 @@ def score_steps(
             block.score[step] = minimum(shown / scale, HIGHEST_SCORE)
             block.scale[step] = scale * stderr_ratio
 
-        if settings.guard:
-            history = view(work.tape, 0, head + step)
-            room = settings.history + step
+        if settings.by_spread:
+            history = view(work.history, 0, head + step)
+            room = settings.max_train + step
             if repair_by_spread(
                 settings, history, room, expected, error / scale, live, frozen, memory
             ):
@@ -180,4 +182,4 @@ def score_steps(
             repaired = to_repair(memory, error, known, settings.max_repair_run)
             now[step] = where(repaired, expected, now[step])
             x[window - 1] = now[step] - level
-            work.tape[ERRORS, head + step] = where(known, error, NAN)
+            work.history[ERRORS, head + step] = where(known, error, NAN)

@@ -161,6 +161,7 @@ TABLES_SIZE = TABLE_STARTS[-1]
     SHIFT_SIZE,
     NEXT_FAST_MEAN,
     NEXT_SLOW_MEAN,
+    SPIKE_BAR,
     SPIKE_SCORE,
     LASTING_SCORE,
     RESIDUAL_RATIO,  # this and the next two go with the three root mean squares
@@ -168,7 +169,7 @@ TABLES_SIZE = TABLE_STARTS[-1]
     _LEVEL_RATIO,
     UNREST,
     ROW_SIZE,
-) = range(37)
+) = range(38)
 
 
 @struct

@@ -33,7 +33,7 @@ class Extras(NamedTuple):
 def allocate_extras(settings: Settings) -> Extras | None:
     """The extras, if the settings call for them."""
     window = settings.window
-    history = settings.history
+    history = settings.max_train
     most = padded(settings.max_rank)
     partial = allocate_partial(settings)
     if settings.estimator == SIMPLE and not settings.l1 and not partial.most_rows:

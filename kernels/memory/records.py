@@ -1,7 +1,7 @@
 """A series' state as one record of floats, and its way into and out of a lane.
 
 A record is the model's memory; then, once the series has a window of steps, the ridge and the
-basis column by column, `max_rank` of each; then the held history of each track, oldest first.
+basis column by column, `max_rank` of each; then the held history of each channel, oldest first.
 An empty record is a new series.
 """
 
@@ -16,15 +16,15 @@ NAN = float("nan")
 
 @inline
 def held_steps(settings: Settings, model: Model, lane: int) -> int:
-    """How much history a lane has on the tape."""
-    return min(int(get(model.memory, STEPS, lane)), settings.history)
+    """How many steps of history a lane has."""
+    return min(int(get(model.memory, STEPS, lane)), settings.max_train)
 
 
 @stage
 def load(
     settings: Settings, records: Floats, at: int, lane: int, model: Model, now: Vectors
 ) -> None:
-    """Fill an empty lane from the record that starts at `at`. `now` is the tape at its head."""
+    """Fill an empty lane from the record that starts at `at`. `now` is the history at its head."""
     for i in range(MEMORY_SIZE):
         put(model.memory, i, lane, records[at + i])
     at, held = at + MEMORY_SIZE, held_steps(settings, model, lane)
@@ -34,9 +34,9 @@ def load(
             for i in range(settings.window):
                 put(view(model.basis, i), k, lane, records[at + 1 + i])
             at += settings.window + 1
-    for track in range(settings.tracks):
+    for channel in range(settings.channels):
         for i in range(held):
-            put(view(now, track), i - held, lane, records[at + i])
+            put(view(now, channel), i - held, lane, records[at + i])
         at, held = at + held, min(held, settings.side_history)
 
 
@@ -54,18 +54,18 @@ def save(
             for i in range(settings.window):
                 records[at + 1 + i] = get(view(model.basis, i), k, lane) + 0.0
             at += settings.window + 1
-    for track in range(settings.tracks):
+    for channel in range(settings.channels):
         for i in range(held):
-            records[at + i] = get(view(now, track), i - held, lane)
+            records[at + i] = get(view(now, channel), i - held, lane)
         at, held = at + held, min(held, settings.side_history)
 
 
 @stage
 def clear(settings: Settings, lane: int, model: Model, now: Vectors) -> None:
     """Leave a lane as a new series finds it, at a cost that follows what it held."""
-    for track in range(settings.tracks):
+    for channel in range(settings.channels):
         for i in range(held_steps(settings, model, lane)):
-            put(view(now, track), -1 - i, lane, NAN)
+            put(view(now, channel), -1 - i, lane, NAN)
     if get(model.memory, FITTED_ON, lane):
         for k in range(settings.max_rank):
             put(model.ridge, k, lane, 0.0)

@@ -48,7 +48,7 @@ class Settings(NamedTuple):
     span: int  # the points of a window that are projected: all, or all but the newest
     outliers: int
     retrain_every: int
-    history: int
+    max_train: int
     warmup: int
     freeze_after: int
     trim_share: float
@@ -59,9 +59,9 @@ class Settings(NamedTuple):
     center: bool
     shrink: bool
     repair: bool
-    guard: bool  # repair goes by the spread
+    by_spread: bool  # repair goes by the spread
     max_repair_run: int
-    tracks: int  # how many kinds of history a series keeps: see `workspace`
+    channels: int  # how many kinds of history a series keeps: see `workspace`
     side_history: int  # the steps that it keeps of the second kind
     context: bool
     one_by_one: bool  # a window is not final until the step before it has been scored

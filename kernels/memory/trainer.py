@@ -30,7 +30,7 @@ class Trainer(NamedTuple):
 def allocate_trainer(settings: Settings) -> Trainer:
     """Scratch space for fits with these settings."""
     window = settings.window
-    history = settings.history
+    history = settings.max_train
     most = padded(settings.max_rank)
     return Trainer(
         series=Vectors(history + window + LAGS_AT_ONCE),

@@ -48,11 +48,11 @@ from rpe_fast.kernels.memory.trainer import Trainer, allocate_trainer
 # the empty steps already taken before the next row, and where the current round began.
 SERIES, PLACE, END, WAITED, ROUND_PLACE, ROUND_WAITED = range(6)
 
-# The tracks of the tape.
+# The channels of the history.
 SEEN = 0  # the values as the model sees them; NaN where missing
 ERRORS = 1  # |residual|, kept for repair by the percentile
 SET_ASIDE = 1  # in its stead, for repair by the spread: the values that were repaired
-HOLE = float("inf")  # on that track: the value was missing, and an estimate stands in for it
+HOLE = float("inf")  # on that channel: the value was missing, and an estimate stands in for it
 
 
 @struct
@@ -82,8 +82,10 @@ class Block(NamedTuple):
 class Workspace(NamedTuple):
     """A thread's memory. Nothing carries over from one call to the next."""
 
-    tape: Vectors  # a row for each track, with time running along it; NaN where nothing is known
-    tape_length: int
+    history: (
+        Vectors  # a row for each channel, with time running along it; NaN where nothing is known
+    )
+    history_length: int
     model: Model
     projector: Projector
     trainer: Trainer
@@ -94,12 +96,12 @@ class Workspace(NamedTuple):
 
 def allocate(settings: Settings) -> tuple[Workspace, Extras | None]:
     """A fresh workspace, and the extras if the settings call for them."""
-    window, history = settings.window, settings.history
+    window = settings.window
     most = padded(settings.max_rank)
-    tape_length = 2 * (history + MOST_STEPS)
+    history_length = 2 * (settings.max_train + MOST_STEPS)
     work = Workspace(
-        tape=Vectors(settings.tracks, tape_length),
-        tape_length=tape_length,
+        history=Vectors(settings.channels, history_length),
+        history_length=history_length,
         model=Model(Vectors(MEMORY_SIZE), Vectors(window, most), Vectors(most)),
         projector=allocate_projector(settings),
         trainer=allocate_trainer(settings),

@@ -1,4 +1,4 @@
-"""Which points of a window to leave out, when the guard has already judged each of them.
+"""Which points of a window to leave out, when repair by the spread has already judged each of them.
 
 The paper always drops the points of largest error, which on a clean window throws away good ones.
 Here the points that were repaired or missing go first, newest first, and others only for an error

@@ -77,21 +77,21 @@ def project_masked(
 
     A window with holes may not pin every coefficient down, so the fit's own ratio of noise to
     signal serves as a prior. It drops at most half of the points that it could spare, and under
-    the guard chooses them by `marks` and `bar`, as `flagged_first` does.
+    repair by the spread chooses them by `marks` and `bar`, as `flagged_first` does.
     """
     span = settings.span
     kept = projector.kept
     known = splat(0.0)
     for i in range(span):
         kept[i] = where(present(x[i]), 1.0, 0.0)
-        if settings.guard:  # without it, the tape has no track of marks
+        if settings.by_spread:  # without it, the history has no channel of marks
             kept[i] = where(marks[i] == HOLE, 0.0, kept[i])
         known += kept[i]
     prior = where(known < span, 1.0, 0.0)
     if settings.outliers:
         _normal_equations(settings, x, count, prior, model, projector)
         substitute_back(projector.system, count, count, projector.coefficients)
-        if settings.guard:
+        if settings.by_spread:
             rank_errors(x, marks, span, count, projector, projector.picked)
         else:
             rank_errors(x, None, span, count, projector, projector.picked)

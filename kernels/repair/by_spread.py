@@ -38,10 +38,10 @@ NAN = float("nan")
 
 @stage
 def _put_back(
-    settings: Settings, tape: Vectors, room: int, lasting: Mask, frozen: Mask, memory: Vectors
+    settings: Settings, history: Vectors, room: int, lasting: Mask, frozen: Mask, memory: Vectors
 ) -> None:
-    """End the runs whose newest value is at `tape[0]`, which has `room` steps before it."""
-    seen, aside = view(tape, SEEN), view(tape, SET_ASIDE)
+    """End the runs whose newest value is at `history[0]`, which has `room` steps before it."""
+    seen, aside = view(history, SEEN), view(history, SET_ASIDE)
     length, total, reach, onset = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for back in range(min(settings.window, room + 1)):
         member = lasting & (aside[-back] < HOLE) & (length <= settings.max_repair_run)
@@ -59,7 +59,7 @@ def _put_back(
     moved &= settings.center
     if not anywhere(moved):
         return
-    for back in range(1, min(settings.history, room) + 1):
+    for back in range(1, min(settings.max_train, room) + 1):
         behind = moved & ((reach < back) | (aside[-back] == HOLE))
         seen[-back] = where(behind, seen[-back] + shift, seen[-back])
     memory[LEVEL] = where(moved, memory[LEVEL] + shift, memory[LEVEL])
@@ -72,7 +72,7 @@ def _put_back(
 @inline
 def repair_by_spread(
     settings: Settings,
-    tape: Vectors,
+    history: Vectors,
     room: int,
     expected: Vec,
     sigmas: Vec,
@@ -80,11 +80,11 @@ def repair_by_spread(
     frozen: Mask,
     memory: Vectors,
 ) -> bool:
-    """Judge the value at `tape[0]`. Returns whether any earlier value has changed.
+    """Judge the value at `history[0]`. Returns whether any earlier value has changed.
 
     A `frozen` model follows a new level too, but `HELD_SHIFT` keeps its distance from the old one.
     """
-    known = live & present(tape[SEEN, 0])
+    known = live & present(history[SEEN, 0])
     holes = where(known, 0.0, memory[HOLE_RUN] + where(live, 1.0, 0.0))
     filled = live & ~known & (holes <= min(settings.outliers, longest_hole(settings.window)))
     memory[HOLE_RUN] = holes
@@ -92,13 +92,15 @@ def repair_by_spread(
     run = where(outlying, memory[REPAIR_RUN] + 1.0, where(known, 0.0, memory[REPAIR_RUN]))
     memory[REPAIR_RUN] = run
     repaired = outlying & (run <= settings.max_repair_run + 1)
-    tape[SET_ASIDE, 0] = where(repaired, tape[SEEN, 0], where(filled, HOLE, tape[SET_ASIDE, 0]))
-    tape[SEEN, 0] = where(repaired | filled, expected, tape[SEEN, 0])
+    history[SET_ASIDE, 0] = where(
+        repaired, history[SEEN, 0], where(filled, HOLE, history[SET_ASIDE, 0])
+    )
+    history[SEEN, 0] = where(repaired | filled, expected, history[SEEN, 0])
     lasting = repaired & (run > settings.max_repair_run)
     steps = where(outlying, ROBUST_AFTER, 0.0)
     steps = where(~known | (run > 1.0), settings.window, steps)
     keep(memory, ROBUST_STEPS, live, maximum(memory[ROBUST_STEPS] - 1.0, steps))
     if not anywhere(lasting):
         return False
-    _put_back(settings, tape, room, lasting, frozen, memory)
+    _put_back(settings, history, room, lasting, frozen, memory)
     return True

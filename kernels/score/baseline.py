@@ -111,20 +111,16 @@ def predict_baseline(
     keep(memory, LOWEST_SEASON, known, minimum(season, memory[LOWEST_SEASON]))
     keep(memory, HIGHEST_SEASON, known, maximum(season, memory[HIGHEST_SEASON]))
     swing = memory[HIGHEST_SEASON] - memory[LOWEST_SEASON]
-    per_swing = where(swing > 1e-290, 1.0 / swing, 0.0)
-    height = where(
-        swing > 1e-290,
-        minimum(maximum((season - memory[LOWEST_SEASON]) * per_swing, 0.0), 1.0),
-        0.5,
-    )
+    above_trough = (season - memory[LOWEST_SEASON]) / swing
+    height = where(swing > 1e-290, minimum(maximum(above_trough, 0.0), 1.0), 0.5)
     growth = memory[HIGH_SPREAD] - memory[LOW_SPREAD]
-    spread = fma(growth, height, memory[LOW_SPREAD])
+    natural = fma(growth, height, memory[LOW_SPREAD])
     middle = fma(growth, 0.5, memory[LOW_SPREAD])
-    shape = where(middle > 0.0, spread / middle, 1.0)
+    shape = where(middle > 0.0, natural / middle, 1.0)
     season = fma(memory[LEVEL] - memory[LONG_LEVEL], shape - 1.0, season)
     least = maximum(_least_spread(context, value, known), rounding_of(memory[LEVEL]))
     least = maximum(least, 1e-5 * swing)  # The profiles are rounded.
-    spread = maximum(spread, least)
+    spread = maximum(natural, least)
 
     # A slot that has never been seen may differ from the others, and a first weekend often does.
     unknown = ~present(visit_to(context, SHORT)[STORED])
@@ -139,7 +135,7 @@ def predict_baseline(
     row[BASELINE] = memory[LEVEL] + season
     row[HEIGHT] = height
     row[SHAPE] = shape
-    row[PER_SHAPE] = 1.0 / shape
+    row[PER_SHAPE] = where(middle > 0.0, middle / natural, 1.0)
     row[LEAST] = least
     row[SPREAD] = spread
     row[ALLOWED] = maximum(row[UNKNOWN], row[SLOT_SPREAD])

@@ -43,6 +43,7 @@ from rpe_fast.kernels.memory.context import (
     LOWEST_SEASON,
     REFERENCE,
     RESIDUAL_RMS,
+    SHAPE,
     SHIFT,
     SHIFT_SIZE,
     SHORT_SLOTS,
@@ -50,6 +51,7 @@ from rpe_fast.kernels.memory.context import (
     SHORT_WEIGHT,
     SIDE,
     SPIKE,
+    SPIKE_BAR,
     SPIKE_SCORE,
     SPIKE_SIZE,
     SPREAD,
@@ -71,9 +73,9 @@ from rpe_fast.kernels.score.expectation import (
 )
 from rpe_fast.kernels.score.incident import adapt_span, follow_incident, notice_return, stuck_score
 from rpe_fast.kernels.score.rarity import learn_rarity, score_value
-from rpe_fast.kernels.score.routine import end_block, forget_routine, note_size
+from rpe_fast.kernels.score.routine import end_block, forget_routine, note_size, routine_of
 from rpe_fast.kernels.score.start import start_again, take_first_row
-from rpe_fast.kernels.score.terms import learn_terms, spike_bar
+from rpe_fast.kernels.score.terms import learn_terms
 from rpe_fast.kernels.seasonal.clock_change import vote_on_clock
 from rpe_fast.kernels.seasonal.period import search_period
 from rpe_fast.kernels.seasonal.profiles import enter_slots, learn_profiles, renew_weights
@@ -165,7 +167,9 @@ def after_estimate(
     scored = live & (fitted | (memory[COUNT] >= settings.score_after))
     block.expected[step] = where(scored, where(started, row[EXPECTED], estimate) + 0.0, NAN)
     # A lane whose baseline is still starting has only RPE's plain score, at half its weight.
-    scale = maximum(spike_bar(tuning, context, up), spike_bar(tuning, context, ~up))
+    scale = maximum(
+        row[SPIKE_BAR], tuning.routine_margin * routine_of(context, SPIKE, ~up) * row[SHAPE]
+    )
     scale = where(started, scale * (1.0 / FLAG_SCORE), 2.0 * spread * stderr_ratio)
     block.scale[step] = scale
     if anywhere(live & ~started):

@@ -6,7 +6,7 @@ baseline says what would have been normal, as it does after a long gap.
 """
 
 from rpe_fast.kernels.compiler.jit import inline
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, minimum, where
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, maximum, minimum, where
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
@@ -145,15 +145,13 @@ def learn_expectation(
     """Move the short level, compare it with RPE's `estimate`, and note the values' limits."""
     memory = context.memory
     row = context.row
-    keep(memory, FLOOR_HOLDS, known & (value <= memory[FLOOR]), one_where(value == memory[FLOOR]))
-    keep(
-        memory,
-        CEILING_HOLDS,
-        known & (value >= memory[CEILING]),
-        one_where(value == memory[CEILING]),
-    )
-    keep(memory, FLOOR, known, minimum(value, memory[FLOOR]))
-    keep(memory, CEILING, known, maximum(value, memory[CEILING]))
+    at_floor = known & (value <= memory[FLOOR])
+    at_ceiling = known & (value >= memory[CEILING])
+    if anywhere(at_floor | at_ceiling):
+        keep(memory, FLOOR_HOLDS, at_floor, one_where(value == memory[FLOOR]))
+        keep(memory, CEILING_HOLDS, at_ceiling, one_where(value == memory[CEILING]))
+        keep(memory, FLOOR, at_floor, value)
+        keep(memory, CEILING, at_ceiling, value)
 
     error = value - row[SEASON] - memory[SHORT_LEVEL]
     spread = maximum(memory[SHORT_SPREAD] * row[SHAPE], row[LEAST])

@@ -50,6 +50,7 @@ from rpe_fast.kernels.memory.context import (
     SLOW_MEAN,
     SLOW_SPREAD,
     SPIKE,
+    SPIKE_BAR,
     SPIKE_MUTED,
     SPIKE_SCORE,
     SPIKE_SIZE,
@@ -107,7 +108,7 @@ def _widening(context: Context, up: Mask, weight: float) -> Vec:
 
 
 @inline
-def spike_bar(tuning: Tuning, context: Context, up: Mask) -> Vec:
+def _spike_bar(tuning: Tuning, context: Context, up: Mask) -> Vec:
     """The distance from the estimate that scores 5."""
     row = context.row
     spreads = tuning.spike_bar * fma(tuning.young_rows, row[FRESH], 1.0)
@@ -192,7 +193,8 @@ def evidence_of(tuning: Tuning, context: Context, value: Vec) -> Vec:
     row[PLAIN_Z] = minimum(maximum(side * departure, 0.0) * row[PER_ALLOWED], HIGHEST_SCORE)
     residual = where(row[SPIKE_MUTED] > 0.0, 0.0, maximum(side * (value - row[ESTIMATE]), 0.0))
     row[SPIKE_SIZE] = residual * row[PER_SHAPE] * row[CERTAINTY]
-    row[SPIKE_SCORE] = spike = FLAG_SCORE * _over(residual, spike_bar(tuning, context, up))
+    row[SPIKE_BAR] = _spike_bar(tuning, context, up)
+    row[SPIKE_SCORE] = spike = FLAG_SCORE * _over(residual, row[SPIKE_BAR])
 
     # In its first day a series may just be starting its daily swing: only a sudden change counts.
     unproven = (memory[LEARNED_ROWS] < memory[DAY_ROWS]) & (memory[LAST_EVIDENCE] <= FLAG_SCORE)

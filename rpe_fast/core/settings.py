@@ -16,13 +16,13 @@ _thread = threading.local()
 def settings_of(options: Options) -> Settings:
     """The kernels' settings. The rank is capped by the points that a projection keeps."""
     span = options.window - options.hold_out
-    guard = options.repair and options.repair_rule == "spread"
+    by_spread = options.repair and options.repair_rule == "spread"
     return Settings(
         window=options.window,
         span=span,
         outliers=options.max_outliers,
         retrain_every=options.retrain_every,
-        history=options.max_train,
+        max_train=options.max_train,
         warmup=options.warmup,
         freeze_after=_NEVER if options.freeze_after is None else options.freeze_after,
         trim_share=options.trim_percent / 100,
@@ -33,10 +33,10 @@ def settings_of(options: Options) -> Settings:
         center=options.center,
         shrink=options.shrink,
         repair=options.repair,
-        guard=guard,
+        by_spread=by_spread,
         max_repair_run=options.max_repair_run,
-        tracks=1 + options.repair,
-        side_history=options.repair * (options.window if guard else options.max_train),
+        channels=1 + options.repair,
+        side_history=options.repair * (options.window if by_spread else options.max_train),
         context=options.context,
         one_by_one=options.repair or options.context,
         as_needed=options.refit == "as-needed",

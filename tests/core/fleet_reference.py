@@ -95,7 +95,7 @@ def score(values, context=None):
             results[:, now] = values[now] - expected, error / deviation
 
         run = run + 1 if error > 3.8 * deviation else 0
-        robust_steps = max(robust_steps - 1, WINDOW if run > 1 else 4 * run)
+        robust_steps = max(robust_steps - 1, WINDOW if run > 1 else 3 * run)
         if learns:
             weight = min(weight + 1, 300)
             deviation += (min(error * TO_SIGMA, 3 * deviation) - deviation) / weight

@@ -106,6 +106,6 @@ class Model(Stage):
 def _record_sizes(settings: Settings, steps: Ints) -> Ints:
     """The floats in the record of a series that has seen so many steps."""
     basis = (steps >= settings.window) * (settings.window + 1) * settings.max_rank
-    held = np.minimum(steps, settings.history) + np.minimum(steps, settings.side_history)
+    held = np.minimum(steps, settings.max_train) + np.minimum(steps, settings.side_history)
     sizes: Ints = MEMORY_SIZE + basis + held
     return sizes
