@@ -241,7 +241,7 @@ def test_any_name_works_in_any_role(role, name, tmp_path):
     for rows in (slice(0, 110), slice(110, 130)):
         frame[rows].write_parquet(tmp_path / "in.parquet")
         paths = tmp_path / "in.parquet", tmp_path / "out.parquet", tmp_path / "state"
-        rpe_fast.score_file(*paths, **keyword, threshold=0.5)
+        rpe_fast.score_file(*paths, **keyword, threshold=0.01)
     assert pl.read_parquet(paths[1])["score"].equals(right["score"][110:130])
     assert rpe_fast.events(paths[1]).height > 0
     assert rpe_fast.inspect(frame).height == 2

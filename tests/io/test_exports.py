@@ -1,6 +1,7 @@
 """What dashboards and system tools export, and files that once were misread without a word."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -133,7 +134,10 @@ def test_times_with_no_year_run_on_over_new_year(pattern, step, given, caplog):
 def test_a_csv_with_no_year_says_which_it_took_and_takes_another(command, tmp_path):
     ONE.write_csv(tmp_path / "in.csv", datetime_format="%b %d %T")
     result = command(tmp_path / "in.csv")
-    assert "have no year" in result.errors
+    year = int(re.search(r"have no year, and are taken to start in (\d+)", result.errors)[1])
+    then = ONE.with_columns(pl.col("timestamp").dt.replace(year=year))
+    assert_same_results(result.frame, rpe_fast.score(then))
+    result = command(tmp_path / "in.csv", "--time-format", "year=2024")
     assert_same_results(result.frame, rpe_fast.score(ONE))
     frame = read(tmp_path / "in.csv")
     found = find_columns(frame.lazy(), time_format="year=2024")

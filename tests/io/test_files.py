@@ -180,7 +180,7 @@ def test_times_as_other_writers_store_them(scored, tmp_path, kind, int96):
     table = FLEET.to_arrow()
     table = table.set_column(1, "timestamp", table["timestamp"].cast(kind))
     pq.write_table(table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=int96)
-    result = scored(tmp_path / "a.parquet")
+    result = scored(tmp_path / "a.parquet", "--timezone", "UTC")
     assert_same_results(result, rpe_fast.score(FLEET))
     assert result["timestamp"].dt.epoch("s").equals(FLEET["timestamp"].dt.epoch("s"))
 
