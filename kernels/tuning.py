@@ -20,9 +20,7 @@ class Tuning(NamedTuple):
     level_clip: float = 2.9  # spreads by which one row may pull it
     spread_days: float = 1.8  # the spread's memory
     young_rows: float = 32.0  # bars are wider by this over the rows that they rest on
-    down_stretch: float = (
-        1.3  # times the spread's slope in the level, by which it shrinks in a fall
-    )
+    down_stretch: float = 1.3  # times its slope in the level, by which a spread shrinks in a fall
     least_stretch: float = 0.31  # the share of the spread that is left then
     slot_routine: float = 0.33  # of a slot's routine error: the spread that it allows for
     short_fade: float = 0.5  # of a short slot's peaks that is left after a visit
@@ -48,27 +46,26 @@ class Tuning(NamedTuple):
     frequent_rows: float = 71.0  # the half-life of a frequent episode's peak
     frequent_weight: float = 1.7  # makes up for what that loses between two episodes
     # The score.
-    residual_weight: float = 0.31  # of the residual over its root mean square, in rarity
-    departure_weight: float = 0.026  # the same for the departure
-    level_weight: float = 0.06  # and for the distance from the long level
-    later_clip: float = 30.0  # root mean squares that an incident's later rows count for
-    residual_unrest: float = 0.5  # the residual's weight in unrest, where the departure's is 1
-    most_unrest: float = 46.0  # root mean squares that one row counts for there
-    incident_weight: float = 5.8  # of a row in an incident
-    recent_weight: float = 0.23  # of the mean unrest over RECENT_ROWS
-    lasting_weight: float = 2.1  # of the mean over LASTING_ROWS
-    least_unrest: float = 0.044  # the share of those that counts where residuals have no heavy tail
+    residual_weight: float = 0.26  # of the residual over its root mean square, in rarity
+    level_weight: float = 0.03  # the same for the distance from the long level
+    residual_unrest: float = 0.62  # the residual's weight in unrest, where the departure's is 1
+    most_unrest: float = 60.0  # root mean squares that one row counts for there
+    incident_weight: float = 4.0  # of a row in an incident
+    recent_weight: float = 0.27  # of the mean unrest over RECENT_ROWS
+    lasting_weight: float = 1.9  # of the mean over LASTING_ROWS
+    least_unrest: float = 0.033  # the share of those that counts where residuals have no heavy tail
     unrest_tail: float = 110.0  # and what it gains for the tail's share of rows
-    raise_slope: float = 0.15  # by which those may raise a score over 5, for evidence over ODD_FROM
-    mild_weight: float = 0.85  # of evidence well under 5
-    half_room: float = 14.0  # evidence over 5 that scores half of EVIDENCE_ROOM more
+    mild_weight: float = 0.72  # of evidence well under 5
+    half_room: float = 14.0  # evidence over 5 that scores half of its room more
+    tight_ratio: float = 4.0  # of the baseline's spread to RPE's, beyond which RPE holds a step
     baseline_from: float = 2.4  # evidence of a departure, from which the baseline is `expected`
 
 
 FLAG_SCORE = 5.0  # the default threshold. Incidents go by this one, so a user's changes no score
-EVIDENCE_ROOM = 5.0  # the most that evidence scores over that
+ONSET_ROOM, LATER_ROOM = 25.0, 5.0  # the most that evidence scores over 5: at first, and later
+RARE_SLOPE = 5.0  # of the score in a rarity over 5
+UNREST_CEILING, UNREST_KNEE = 4.0, 0.6  # the score that unrest tends to, and the sum that gets half
 LINEAR_TO = 100.0  # a score, beyond which it grows as a square root
-ODD_FROM = 4.2  # evidence, and spreads from the baseline, that Gaussian noise hardly reaches
 
 # Spreads.
 SPREAD_CLIP = 3.0  # spreads that one error counts for
@@ -93,7 +90,6 @@ LOSS_ROWS = 8.0  # that of the errors by which it is compared with RPE
 LOSS_CLIP = 10.0  # spreads that one error counts for there
 FALLBACK_RATIO = 1.5  # of RPE's errors to the short level's, beyond which that stands in
 RIVAL_SHARE = 0.3  # of the distance between the two: the least spread of the estimate
-TIGHT_RATIO = 8.0  # of the baseline's spread to RPE's, beyond which only RPE sees a small step
 SHARP_BASELINE_FROM = 4.0  # as `baseline_from`, where the estimate has under half its spread
 EDGE_SPREADS = 8.0  # a change in the season's slope that no window could foresee
 EDGE_RATIO = 4.0  # and its least ratio to the usual change
@@ -105,8 +101,8 @@ MILD_SPREADS = 2.2  # the least departure of a row that a shift flags
 MILD_SHARE = 0.65  # and its least share of the fast mean
 RANGE_ROWS = 6000.0  # the memory of the range
 YOUNG_RANGE_ROWS = 100.0  # a range is taken for wider by this over the rows that it rests on
-RECENT_ROWS, LASTING_ROWS = 2.5, 300.0  # the memories of the mean unrest
-RESIDUAL_ROWS = 1000.0  # that of the residuals' root mean square
+RECENT_ROWS, LASTING_ROWS = 6.0, 440.0  # the memories of the mean unrest
+RESIDUAL_ROWS = 5000.0  # that of the residuals' root mean square
 LONG_ROWS = 20_000.0  # that of the other two, and of the longest run of one value
 
 # Routine and incidents.

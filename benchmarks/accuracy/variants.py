@@ -31,7 +31,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "Routine errors by slot": {"slot_routine": 0.0},
     "Heavy tails": {"spike_tail": 0.0, "baseline_tail": 0.0},
     "Shrinking spread in a fall": {"down_stretch": 0.0},
-    "Rarity": {"residual_weight": 0.0, "departure_weight": 0.0, "level_weight": 0.0},
+    "Rarity": {"residual_weight": 0.0, "level_weight": 0.0},
     "Unrest": {"recent_weight": 0.0, "lasting_weight": 0.0},
     "`center`": {"center": False},
     "`hold_out`": {"hold_out": False},

@@ -84,7 +84,6 @@ from rpe_fast.kernels.tuning import (
     FLAG_SCORE,
     OUT_OF_DATE,
     OUTAGE_SHARE,
-    TIGHT_RATIO,
     Tuning,
 )
 
@@ -141,7 +140,7 @@ def after_estimate(
     first_fit = fitted & started & (memory[HAS_MODEL] == 0.0)
     if anywhere(first_fit):
         _take_up_model(context, spread, first_fit)
-    is_tight = fitted & (row[SPREAD] > TIGHT_RATIO * spread) & is_in_touch(context)
+    is_tight = fitted & (row[SPREAD] > tuning.tight_ratio * spread) & is_in_touch(context)
     is_shifted = abs(model[rpe.HELD_SHIFT]) > 0.0
     repairs = (model[rpe.REPAIR_RUN] > 0.0) & (model[rpe.REPAIR_RUN] <= settings.max_repair_run)
     insists = is_shifted | (is_tight & repairs) | (fitted & ~started)

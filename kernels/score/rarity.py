@@ -1,9 +1,9 @@
 """Rarity, and the score that it makes together with the evidence.
 
 The evidence decides most flags, but its bars are set for flagging and rank poorly. Rarity is the
-distances from the estimate, the baseline and the long level, each over its root mean square, which
-remembers the series' earlier anomalies. Unrest, the recent and the lasting mean of the first two,
-adds to it.
+distances from the estimate and from the long level, each over its root mean square, which remembers
+the series' earlier anomalies. Unrest is the recent and the lasting mean of such distances from the
+estimate and the baseline. It raises the rows of an unsettled stretch in the ranking.
 """
 
 from rpe_fast.kernels.compiler.jit import inline, stage
@@ -13,6 +13,7 @@ from rpe_fast.kernels.memory.context import (
     COUNT,
     DEPARTURE_RMS,
     FRESH,
+    INCIDENT_ROWS,
     LAST_EVIDENCE,
     LASTING_UNREST,
     LEAST,
@@ -20,7 +21,6 @@ from rpe_fast.kernels.memory.context import (
     LONG_LEVEL,
     LOWER_TAIL,
     PER_ALLOWED,
-    PLAIN_Z,
     RECENT_UNREST,
     RESIDUAL_RATIO,
     RESIDUAL_RMS,
@@ -36,16 +36,19 @@ from rpe_fast.kernels.memory.running import follow, keep, within
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE
 from rpe_fast.kernels.score.terms import evidence_of
 from rpe_fast.kernels.tuning import (
-    EVIDENCE_ROOM,
     FLAG_SCORE,
     LASTING_ROWS,
+    LATER_ROOM,
     LEARNING_ROWS,
     LINEAR_TO,
     LONG_ROWS,
     MOST_SURPRISE,
-    ODD_FROM,
+    ONSET_ROOM,
+    RARE_SLOPE,
     RECENT_ROWS,
     RESIDUAL_ROWS,
+    UNREST_CEILING,
+    UNREST_KNEE,
     Tuning,
 )
 
@@ -62,6 +65,19 @@ def _ratio(context: Context, entry: int, distance: Vec) -> Vec:
     return ratio
 
 
+@inline
+def _raised(tuning: Tuning, context: Context, rarity: Vec) -> Vec:
+    """Rarity plus unrest, which makes no flag, and hardly counts in plain noise."""
+    memory = context.memory
+    unrest = tuning.recent_weight * memory[RECENT_UNREST]
+    unrest = fma(tuning.lasting_weight, memory[LASTING_UNREST], unrest)
+    tails = memory[UPPER_TAIL] + memory[LOWER_TAIL]
+    heaviness = minimum(fma(tuning.unrest_tail, tails, tuning.least_unrest), 1.0)
+    total = fma(unrest, heaviness, rarity)
+    raised: Vec = minimum(total, UNREST_CEILING * total / (total + UNREST_KNEE))
+    return raised
+
+
 @stage
 def score_value(tuning: Tuning, context: Context, value: Vec) -> Vec:
     """The score of a value, which rises on each side of the expected one. It changes no memory."""
@@ -69,47 +85,34 @@ def score_value(tuning: Tuning, context: Context, value: Vec) -> Vec:
     row = context.row
     evidence = evidence_of(tuning, context, value)
     side = row[SIDE]
-    rarity = tuning.residual_weight * _ratio(context, RESIDUAL_RMS, row[SPIKE_SIZE])
-    departure = _ratio(context, DEPARTURE_RMS, value - row[BASELINE])
-    rarity += tuning.departure_weight * maximum(side * departure, 0.0)
-    distance = _ratio(context, LEVEL_RMS, value - memory[LONG_LEVEL])
-    rarity += tuning.level_weight * maximum(side * distance, 0.0)
     trust = where(memory[COUNT] < LEARNING_ROWS, 0.0, row[SPREAD] * row[PER_ALLOWED])
-    rarity *= trust
-    unrest = tuning.residual_unrest * row[RESIDUAL_RATIO] + maximum(side * departure, 0.0)
-    row[UNREST] = minimum(unrest * trust, tuning.most_unrest)
-
-    # The last rows raise an ordinary one in the ranking, but never to a flag, and
-    # hardly at all in a series whose residuals are plain noise.
-    score = rarity / fma(tuning.young_rows, row[FRESH], 1.0)
-    unrest = (
-        tuning.recent_weight * memory[RECENT_UNREST]
-        + tuning.lasting_weight * memory[LASTING_UNREST]
-    )
-    heaviness = fma(
-        tuning.unrest_tail, memory[UPPER_TAIL] + memory[LOWER_TAIL], tuning.least_unrest
-    )
-    raised = fma(unrest, minimum(heaviness, 1.0), score)
-    oddness = maximum(minimum(evidence, row[PLAIN_Z]) - ODD_FROM, 0.0)
-    most = fma(tuning.raise_slope, oddness, FLAG_SCORE)
-    score = maximum(score, minimum(raised, most * fma(0.1, raised / (raised + most), 0.9)))
+    residual = _ratio(context, RESIDUAL_RMS, row[SPIKE_SIZE])
+    departure = maximum(side * _ratio(context, DEPARTURE_RMS, value - row[BASELINE]), 0.0)
+    distance = maximum(side * _ratio(context, LEVEL_RMS, value - memory[LONG_LEVEL]), 0.0)
+    unrest = trust * fma(tuning.residual_unrest, residual, departure)
+    row[UNREST] = minimum(unrest, tuning.most_unrest)
+    rarity = trust * fma(tuning.residual_weight, residual, tuning.level_weight * distance)
+    rarity /= fma(tuning.young_rows, row[FRESH], 1.0)
+    score = maximum(rarity, _raised(tuning, context, rarity))
 
     # The evidence counts in full only near 5, where it decides.
     excess = evidence - FLAG_SCORE
     counted = maximum(tuning.mild_weight * evidence, fma(3.0, excess, FLAG_SCORE))
-    if anywhere((excess > 0.0) | (score > LINEAR_TO)):
-        bent = fma(EVIDENCE_ROOM, excess / (excess + tuning.half_room), FLAG_SCORE)
+    if anywhere(maximum(evidence, rarity) > FLAG_SCORE):
+        room = where(memory[INCIDENT_ROWS] > 0.0, LATER_ROOM, ONSET_ROOM)
+        bent = fma(room, excess / (excess + tuning.half_room), FLAG_SCORE)
         counted = where(excess > 0.0, bent, counted)
+        score = maximum(score, fma(RARE_SLOPE, rarity - FLAG_SCORE, FLAG_SCORE))
         score = where(score > LINEAR_TO, sqrt(LINEAR_TO * score), score)
     larger: Vec = maximum(counted, score)
     return larger
 
 
 @inline
-def _learn_rms(context: Context, entry: int, clip: Vec, rate: Vec) -> None:
+def _learn_rms(context: Context, entry: int, rate: Vec) -> None:
     """Only ratios are squared, so nothing overflows. Under the least spread, it stays that."""
     rms = maximum(context.memory[entry], context.row[LEAST])
-    ratio = minimum(abs(context.row[entry - RESIDUAL_RMS + RESIDUAL_RATIO]), clip)
+    ratio = minimum(abs(context.row[entry - RESIDUAL_RMS + RESIDUAL_RATIO]), MOST_SURPRISE)
     change = rate * fma(ratio, ratio, -1.0)
     factor = fma(0.5, change, 1.0)
     if anywhere(abs(change) > _SMALL):
@@ -126,11 +129,8 @@ def learn_rarity(tuning: Tuning, context: Context, known: Mask) -> None:
     counted = fma(row[UNREST], where(in_incident, tuning.incident_weight, 1.0), 1e-30)
     follow(memory, RECENT_UNREST, counted, where(known, 1.0 / RECENT_ROWS, 0.0))
     follow(memory, LASTING_UNREST, counted, where(known, 1.0 / LASTING_ROWS, 0.0))
-    # The first row of an incident counts for more than the rest.
-    is_later = in_incident | (memory[COUNT] < LEARNING_ROWS)
-    clip = where(is_later, tuning.later_clip, MOST_SURPRISE)
     rate = maximum(row[FRESH], 1.0 / RESIDUAL_ROWS)
-    _learn_rms(context, RESIDUAL_RMS, clip, where(known & (row[SPIKE_MUTED] == 0.0), rate, 0.0))
+    _learn_rms(context, RESIDUAL_RMS, where(known & (row[SPIKE_MUTED] == 0.0), rate, 0.0))
     rate = where(known, maximum(row[FRESH], 1.0 / LONG_ROWS), 0.0)
-    _learn_rms(context, DEPARTURE_RMS, clip, rate)
-    _learn_rms(context, LEVEL_RMS, clip, rate)
+    _learn_rms(context, DEPARTURE_RMS, rate)
+    _learn_rms(context, LEVEL_RMS, rate)

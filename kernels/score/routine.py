@@ -56,7 +56,7 @@ def note_size(context: Context, term: int, up: Mask, size: Vec, spread: Vec, lan
 def _add_block(
     episodes: Vectors, peak: Vec, fade: Vec, gap: float, share: float, may_end: Mask, lanes: Mask
 ) -> None:
-    """An episode ends after `gap` blocks in a row whose peaks are under half of its own."""
+    """An episode ends after `gap` blocks in a row whose peaks are under a `share` of its own."""
     current = episodes[CURRENT] * fade
     highest = episodes[HIGHEST_PEAK] * fade
     second = episodes[SECOND_PEAK] * fade

@@ -167,7 +167,7 @@ class Context:
                 self.rms["residual"], self.tail = model.spread, {True: 0.0, False: 0.0}
                 self.routine["spike", True], self.routine["spike", False] = routine(), routine()
         in_touch = bool(model) and self.model_loss <= k.FALLBACK_RATIO * self.short_loss
-        is_tight = in_touch and self.spread > k.TIGHT_RATIO * model.spread
+        is_tight = in_touch and self.spread > T.tight_ratio * model.spread
         insists = is_tight and model.repairs
         short = SimpleNamespace(value=self.short_level + self.season, spread=self.short_spread)
         used, doubt = (model, model.doubt) if in_touch else (short, 1.0)
@@ -255,16 +255,16 @@ class Context:
         trust = (now >= k.LEARNING_ROWS) * self.spread / self.allowed
         own = trust * np.maximum(np.multiply(self.ratios, (1, side, side)), 0)
         self.unrest = min(T.residual_unrest * own[0] + own[1], T.most_unrest)
-        score = own @ (T.residual_weight, T.departure_weight, T.level_weight) / young
+        rarity = own @ (T.residual_weight, 0, T.level_weight) / young
         heaviness = min(T.least_unrest + T.unrest_tail * sum(self.tail.values()), 1)
-        raised = score + heaviness * (
-            T.recent_weight * self.recent + T.lasting_weight * self.lasting
-        )
-        most = 5 + T.raise_slope * max(min(evidence, plain) - k.ODD_FROM, 0)
-        score = max(score, min(raised, most * (0.9 + 0.1 * raised / (raised + most))))
+        unrest = T.recent_weight * self.recent + T.lasting_weight * self.lasting
+        total = rarity + heaviness * unrest
+        raised = min(total, k.UNREST_CEILING * total / (total + k.UNREST_KNEE))
+        score = max(rarity, raised, 5 + k.RARE_SLOPE * (rarity - 5))
         excess = evidence - 5
         mild = max(T.mild_weight * evidence, 5 + 3 * excess)
-        counted = 5 + k.EVIDENCE_ROOM * excess / (excess + T.half_room) if excess > 0 else mild
+        room = k.LATER_ROOM if self.incident_rows else k.ONSET_ROOM
+        counted = 5 + room * excess / (excess + T.half_room) if excess > 0 else mild
         return max(counted, min(score, (k.LINEAR_TO * score) ** 0.5))
 
     def _learn(self, now, value, expected, model, learning):
@@ -326,11 +326,10 @@ class Context:
         counted = self.unrest * (T.incident_weight if in_incident else 1)
         self.recent += (counted - self.recent) / k.RECENT_ROWS
         self.lasting += (counted - self.lasting) / k.LASTING_ROWS
-        most = T.later_clip if in_incident or now < k.LEARNING_ROWS else k.MOST_SURPRISE
         for name, ratio in zip(self.rms, self.ratios, strict=True):
             if name != "residual" or not self.muted:
                 rate = max(self.fresh, 1 / (k.RESIDUAL_ROWS if name == "residual" else k.LONG_ROWS))
-                square = 1 + rate * (clip(ratio, most) ** 2 - 1)
+                square = 1 + rate * (clip(ratio, k.MOST_SURPRISE) ** 2 - 1)
                 self.rms[name] = max(self.rms[name], self.least) * square**0.5
 
     def _learn_short_level(self, value, model, learning):
