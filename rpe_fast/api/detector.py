@@ -102,7 +102,7 @@ class Detector:
         self._time_format = time_format
         self._states: core.States = {}
         self._zone: str | None = None
-        self._axis: core.TimeAxis | None = None
+        self._axis: core.TimeUnits | None = None
         self._ignored: core.Periods | None = None
         self._columns: Columns | None = None  # Settled by the first point.
         self._last_time = self._watermark = NO_TIME
@@ -218,7 +218,7 @@ class Detector:
         if time is None and self._axis is None and columns.time_format is None:
             sample = sample.cast(pl.Datetime("us", self._zone or None))
         self._zone = getattr(sample.dtypes[0], "time_zone", None) or self._zone
-        self._axis = core.TimeAxis(columns, self._zone or None)
+        self._axis = core.TimeUnits(columns, self._zone or None)
         self._ignored = ignored_periods(self._options, columns, sample, pl.DataFrame())
 
     def _fleet(self, values: Floats, times: Ints | None, columns: Columns) -> core.Fleet:

@@ -1,6 +1,7 @@
 """The `ignore` option: from a file of periods to the periods of a batch's series."""
 
 import functools
+import logging
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -18,6 +19,7 @@ from rpe_fast.options import Options
 
 _ENDS = ("start", "end")
 _ISO_OR_NUMBER = r"^\s*(\d{4}-\d\d-\d\d|[-+.\de]+\s*$)"
+_log = logging.getLogger("rpe_fast")
 
 
 def ignored_periods(
@@ -59,13 +61,17 @@ def _read(path: Path, _time: int, _size: int, scale: TimeScale, zone: str | None
 
     with open_source(path, ReadOptions(id=(*_ENDS, *scale.columns.ids))) as source:
         table = source.frame.collect()
-    table = table.rename(
-        {name: name.strip().lower() for name in table.columns if name.strip().lower() in _ENDS}
-    )
+    table = _with_names(table, (*_ENDS, *scale.columns.ids))
     if not set(_ENDS) <= set(table.columns):
         raise InputError(
             f"the periods to ignore in {path} need the columns 'start' and 'end', but there are "
             f"{listed(table.columns)}"
+        )
+    others = [name for name in table.columns if name not in _ENDS]
+    if scale.columns.ids and others and not set(others) & set(scale.columns.ids):
+        _log.warning(
+            f"The periods in {path} are ignored in every series: none of its other columns "
+            f"({listed(others)}) is an id column ({listed(scale.columns.ids)})."
         )
     # A whole day is one of the series' own days.
     by_day = replace(scale, zone=zone) if zone else scale
@@ -84,6 +90,13 @@ def _read(path: Path, _time: int, _size: int, scale: TimeScale, zone: str | None
     periods = pl.DataFrame(ticks, dict.fromkeys(_ENDS, pl.Int64), orient="row")
     ids = (table[name] for name in scale.columns.ids if name in table.columns)
     return periods.hstack([column.cast(pl.String).replace("", None) for column in ids])
+
+
+def _with_names(table: pl.DataFrame, wanted: tuple[str, ...]) -> pl.DataFrame:
+    """The table with the `wanted` names for columns that differ from them by case or padding."""
+    spellings = {name.strip().lower(): name for name in table.columns if name not in wanted}
+    lacking = {name.strip().lower(): name for name in wanted if name not in table.columns}
+    return table.rename({spellings[key]: name for key, name in lacking.items() if key in spellings})
 
 
 def _moments(table: pl.DataFrame) -> tuple[list[Any], list[Any]]:

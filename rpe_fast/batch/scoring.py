@@ -80,7 +80,7 @@ def score_batch(
     step = step_ticks(options.step, columns)
     grouped = group_frame(frame, columns, first_row)
     groups = grouped.groups
-    axis = core.TimeAxis(columns, getattr(frame.schema.get(columns.time or ""), "time_zone", None))
+    axis = core.TimeUnits(columns, getattr(frame.schema.get(columns.time or ""), "time_zone", None))
     ignored = ignored_periods(options, columns, frame, groups.keys)
     tally = tally_rows(groups, frame.height)
     if whole is not None:

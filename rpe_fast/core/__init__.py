@@ -1,6 +1,6 @@
 """The one scoring operation, on plain arrays."""
 
-from rpe_fast.core.calendar import TimeAxis
+from rpe_fast.core.calendar import TimeUnits
 from rpe_fast.core.fleet import Fleet, Periods, Scores
 from rpe_fast.core.records import Records, States
 from rpe_fast.core.registry import STORED, VERSIONS, migrate, result_types, state_bytes
@@ -14,7 +14,7 @@ __all__ = [
     "Records",
     "Scores",
     "States",
-    "TimeAxis",
+    "TimeUnits",
     "advance",
     "migrate",
     "model_input",

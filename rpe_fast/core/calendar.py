@@ -17,7 +17,7 @@ _HALF_HOUR = 1_800_000_000  # in microseconds; clocks change only on the hour or
 _LAST_HALF_HOUR = 4_000_000  # in the 22nd century
 
 
-class TimeAxis(NamedTuple):
+class TimeUnits(NamedTuple):
     """How to read `Fleet.times`. With no `columns` they are plain numbers, and spans count rows."""
 
     columns: "Columns | None" = None
@@ -43,7 +43,7 @@ def follows_times(options: Options) -> bool:
     return options.step != "rows" or bool(speaks_of_time)
 
 
-def calendar_of(options: Options, axis: TimeAxis) -> Calendar:
+def calendar_of(options: Options, axis: TimeUnits) -> Calendar:
     """The seasons and `adapt_after` as the kernels take them."""
     day = float(axis.day)
     if options.timezone is not None and not day:
@@ -70,7 +70,7 @@ def calendar_of(options: Options, axis: TimeAxis) -> Calendar:
 _NUMBER_FORMATS = ("number", "s", "ms", "us", "ns")
 
 
-def _seasons(options: Options, axis: TimeAxis) -> list[tuple[float, float]]:
+def _seasons(options: Options, axis: TimeUnits) -> list[tuple[float, float]]:
     """At most two seasons, the shorter first. One that fits whole into the next is left to it."""
     if options.season == "off":
         return []
@@ -87,7 +87,7 @@ def _seasons(options: Options, axis: TimeAxis) -> list[tuple[float, float]]:
     return seasons
 
 
-def _span(text: str, axis: TimeAxis, option: str, counts_rows: bool) -> tuple[float, float]:
+def _span(text: str, axis: TimeUnits, option: str, counts_rows: bool) -> tuple[float, float]:
     """Ticks and rows, one of which is 0."""
     is_timed = axis.columns is not None and axis.columns.time is not None
     if text.strip().isdecimal() and int(text) and (counts_rows or not is_timed):
@@ -101,7 +101,7 @@ def _span(text: str, axis: TimeAxis, option: str, counts_rows: bool) -> tuple[fl
     return float(span_ticks(text.strip(), axis.columns, option)), 0.0
 
 
-def local_times(options: Options, axis: TimeAxis, times: Ints) -> Ints:
+def local_times(options: Options, axis: TimeUnits, times: Ints) -> Ints:
     """The times as the series' own clock shows them. A time with no zone is taken to be in UTC."""
     zone = options.timezone or axis.zone
     if zone in _UTC or not axis.day or not len(times):

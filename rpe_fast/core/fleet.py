@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rpe_fast.core.calendar import TimeAxis
+from rpe_fast.core.calendar import TimeUnits
 from rpe_fast.kernels.arrays import Codes, Floats, Ints, Positions
 
 
@@ -29,7 +29,7 @@ class Fleet(NamedTuple):
     times: Ints | None = None  # None counts rows
     order: Positions | None = None  # None where the rows are already grouped
     step: int = 0  # in the units of `times`; 0 learns it
-    axis: TimeAxis = TimeAxis()
+    axis: TimeUnits = TimeUnits()
     ignored: Periods | None = None  # whose rows are never flagged or learned from
 
 

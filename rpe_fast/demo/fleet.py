@@ -24,7 +24,7 @@ _SERVICES = {"web": (900, 0.7), "db": (2500, 0.6), "checkout": (120, 0.85), "sea
 
 
 @dataclass
-class Fleet:
+class DemoFleet:
     """One row of `labels`, `values` and `planted` for each series. NaN marks an absent row."""
 
     labels: pl.DataFrame
@@ -48,7 +48,7 @@ class Fleet:
         ).filter(pl.col("value").is_not_nan())
 
 
-def healthy_fleet(rng: np.random.Generator, series: int, length: int) -> Fleet:
+def healthy_fleet(rng: np.random.Generator, series: int, length: int) -> DemoFleet:
     """So many series, four to a host, in which nothing goes wrong."""
     labels: list[tuple[str, ...]] = []
     values: list[Floats] = []
@@ -60,7 +60,7 @@ def healthy_fleet(rng: np.random.Generator, series: int, length: int) -> Fleet:
         labels += [(f"{host}/{metric}", region, service, host, metric) for metric in METRICS]
         values += _host(rng, region, service, length)
     names = ["series", "region", "service", "host", "metric"]
-    return Fleet(
+    return DemoFleet(
         pl.DataFrame(labels[:series], names, orient="row"),
         np.array(values[:series]),
         np.zeros((series, length), np.int32),

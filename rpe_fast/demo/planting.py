@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rpe_fast.demo.fleet import DAY, HOUR, JOB_ROWS, JOB_START, Fleet, healthy_fleet
+from rpe_fast.demo.fleet import DAY, HOUR, JOB_ROWS, JOB_START, DemoFleet, healthy_fleet
 
 SHORTEST = 400
 
@@ -33,7 +33,7 @@ def planted_fleet(series: int, length: int, seed: int = 0) -> tuple[pl.DataFrame
 
 
 class _Planter:
-    def __init__(self, fleet: Fleet, rng: np.random.Generator) -> None:
+    def __init__(self, fleet: DemoFleet, rng: np.random.Generator) -> None:
         self.fleet = fleet
         self.anomalies: list[Anomaly] = []
         self._rng = rng

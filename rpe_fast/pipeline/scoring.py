@@ -20,7 +20,7 @@ from rpe_fast.pipeline.rows import EVERYTHING, Cursor, Rows
 from rpe_fast.pipeline.sizes import STATE_COPIES, Sizes
 from rpe_fast.pipeline.spill import SpillFile, new_file
 from rpe_fast.pipeline.strategy import Situation, Stop, Strategy, next_strategy
-from rpe_fast.pipeline.stream import ADVANCED, Output, Scored, Start, State, Stream, Write
+from rpe_fast.pipeline.stream import ADVANCED, Finished, Output, Start, State, Stream, Write
 from rpe_fast.support.progress import Progress
 from rpe_fast.support.threads import run_tasks, thread_count
 
@@ -89,9 +89,9 @@ class Scorer:
 
     def _in_turn(
         self, rows: Rows, start: Start, output: Output, situation: Situation
-    ) -> Scored | Stop:
+    ) -> Finished | Stop:
         """Try strategies until one finishes, or only a split by series is left."""
-        result: Scored | Stop = Stop.TOO_MANY_SERIES
+        result: Finished | Stop = Stop.TOO_MANY_SERIES
         strategy = next_strategy(situation)
         while strategy is not Strategy.BY_SERIES:
             done = self.progress.mark()
@@ -99,7 +99,7 @@ class Scorer:
                 result = self._by_time(rows, start, output)
             else:
                 result = self.stream.score(rows, start, output, whole=strategy is Strategy.WHOLE)
-            if isinstance(result, Scored):
+            if isinstance(result, Finished):
                 break
             self.progress.rewind(done)
             strategy = next_strategy(situation, strategy, result)
@@ -127,7 +127,7 @@ class Scorer:
         self._gather(rows, route, results, output)
         return tally
 
-    def _by_time(self, rows: Rows, start: Start, output: Output) -> Scored | Stop:
+    def _by_time(self, rows: Rows, start: Start, output: Output) -> Finished | Stop:
         spans = self.sizes.parts(self.sizes.rows(rows.nbytes, rows.height), 2)
         route = partition.by_time(rows, self.columns, min(spans, partition.MOST_PARTS // 2))
         parts = self._split(rows, route)
@@ -145,7 +145,7 @@ class Scorer:
                 state = result.state
             part.delete()
         self._gather(rows, route, results, output)
-        return Scored(tally, state)
+        return Finished(tally, state)
 
     def _fits(self, rows: Rows) -> bool:
         return self.sizes.rows(rows.nbytes, rows.height) <= self.sizes.most_batch

@@ -43,7 +43,7 @@ class Start(NamedTuple):
     keep_state: bool
 
 
-class Scored(NamedTuple):
+class Finished(NamedTuple):
     """The counts of some rows, and the state after them."""
 
     tally: Tally
@@ -59,7 +59,7 @@ class Stream:
     progress: Progress
     cutoffs: Cutoffs
 
-    def score(self, rows: Rows, start: Start, output: Output, whole: bool) -> Scored | Stop:
+    def score(self, rows: Rows, start: Start, output: Output, whole: bool) -> Finished | Stop:
         """Score and write all the rows, or say why not. `whole` makes batches as large as fit."""
         sizes = self.sizes
         least_rows = EVERYTHING if whole else BATCH_ROWS
@@ -92,7 +92,7 @@ class Stream:
                 if batch.state is not None:
                     state = self._updated(state, batch.state)
                 if cursor.exhausted:
-                    return Scored(tally, state)
+                    return Finished(tally, state)
                 del frame, used, batch
 
     def _next_batch(

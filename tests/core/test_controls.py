@@ -107,6 +107,16 @@ def test_a_period_may_be_of_one_series(tmp_path):
         assert found == {("a", 17), ("a", 20), ("b", 20)}
 
 
+@pytest.mark.parametrize(("header", "still_flagged"), [("Series ", {"a"}), ("server", set())])
+def test_a_period_applies_to_all_series_only_aloud(tmp_path, caplog, header, still_flagged):
+    (path := tmp_path / "periods.csv").write_text(f"Start,End,{header}\n2026-03-17,2026-03-17,b\n")
+    fleet = pl.concat(troubled().with_columns(series=pl.lit(name)) for name in "ab")
+    result = rpe_fast.score(fleet, ignore=path)
+    day = result.filter("is_anomaly", pl.col("timestamp").dt.day() == 17)
+    assert set(day["series"]) == still_flagged
+    assert ("ignored in every series" in caplog.text) == (not still_flagged)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -48,7 +48,7 @@ class LabelColumn:
         return Spans(incident, found.starts, found.stops)
 
 
-class Periods:
+class KnownIncidents:
     """Each row of a table is an incident: in the series that its ids name, or else in all."""
 
     def __init__(self, source: Any, scored: Scored, fleet: pl.DataFrame) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from rpe_fast.analysis.evaluation.known import LabelColumn, Periods, Spans
+from rpe_fast.analysis.evaluation.known import KnownIncidents, LabelColumn, Spans
 from rpe_fast.analysis.events.search import Search
 from rpe_fast.analysis.measures import Measures, first_flags, measure, runs
 from rpe_fast.analysis.scored.batches import whole_series
@@ -17,7 +17,10 @@ class Sweep:
     """Counts for each of some rising thresholds. Each series' warm-up is left out."""
 
     def __init__(
-        self, search: Search, thresholds: Sequence[float], known: LabelColumn | Periods | None
+        self,
+        search: Search,
+        thresholds: Sequence[float],
+        known: LabelColumn | KnownIncidents | None,
     ) -> None:
         self.search = search
         self.thresholds = thresholds

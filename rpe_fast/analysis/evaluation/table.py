@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from rpe_fast.analysis.evaluation.known import LabelColumn, Periods
+from rpe_fast.analysis.evaluation.known import KnownIncidents, LabelColumn
 from rpe_fast.analysis.evaluation.sweep import Sweep
 from rpe_fast.analysis.events.search import DEFAULT_GAP, Search
 from rpe_fast.analysis.scored.data import checked_threshold, open_scored
@@ -109,9 +109,13 @@ def evaluation(
             )
         is_column = truth is not None and truth in data.column_names
         search = Search.of(data, detailed=labels is not None and not is_column, **filters)
-        known: LabelColumn | Periods | None = None
+        known: LabelColumn | KnownIncidents | None = None
         if labels is not None:
-            known = LabelColumn(search.fleet) if is_column else Periods(labels, data, search.fleet)
+            known = (
+                LabelColumn(search.fleet)
+                if is_column
+                else KnownIncidents(labels, data, search.fleet)
+            )
         listed = given or {*_LISTED, float(data.threshold or _LISTED[0])}
         sweep = Sweep(search, sorted(given or {*listed, *_TRIED}), known)
     if sweep.first > sweep.last:

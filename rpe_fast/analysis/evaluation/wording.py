@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from rpe_fast.analysis.evaluation.known import Periods
+from rpe_fast.analysis.evaluation.known import KnownIncidents
 from rpe_fast.analysis.evaluation.table import Evaluation
 from rpe_fast.analysis.scored.timeaxis import MICROSECONDS, TimeAxis
 from rpe_fast.support.terminal import counted, plain, table
@@ -17,7 +17,7 @@ def headline(found: Evaluation) -> str:
     text = f"{len(sweep.search.series):,} series, scored from {first} to {last}"
     if sweep.known is not None:
         text += f", with {counted(sweep.labelled, 'known incident')}"
-    if isinstance(sweep.known, Periods):
+    if isinstance(sweep.known, KnownIncidents):
         names = ", ".join(sweep.known.matched_by)
         text += f" matched by {names}" if names else " of the whole fleet"
         if left := sweep.known.count - sweep.labelled:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rpe_fast.core.calendar import TimeAxis, calendar_of, follows_times, local_times
+from rpe_fast.core.calendar import TimeUnits, calendar_of, follows_times, local_times
 from rpe_fast.core.records import Records, States, offsets_of
 from rpe_fast.core.settings import settings_of, workspace_for
 from rpe_fast.core.stage import NO_INTS, NO_SKIPS, Stage
@@ -57,7 +57,7 @@ class Model(Stage):
         self._times = NO_INTS
         if run.options.context:
             is_timed = run.fleet.times is not None and follows_times(run.options)
-            axis = run.fleet.axis if is_timed else TimeAxis()
+            axis = run.fleet.axis if is_timed else TimeUnits()
             self._calendar = calendar_of(run.options, axis)
             if is_timed and run.fleet.times is not None:
                 self._times = read_only(local_times(run.options, axis, run.fleet.times), np.int64)

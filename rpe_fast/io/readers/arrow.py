@@ -12,12 +12,12 @@ from rpe_fast.columns import check_width, listed
 from rpe_fast.errors import InputError
 from rpe_fast.io.interop import check_arrow_depth, type_for_polars
 from rpe_fast.io.readers import parquet
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 
 _GROUP_BYTES = 16 << 20
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """A Parquet copy of each file."""
     copies = {name: context.temporary() for name in files}
     for name, path in files.items():

@@ -6,12 +6,12 @@ import deltalake
 import polars as pl
 
 from rpe_fast.io.readers import parquet
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 
 _GROUP_ROWS = 1 << 17
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """A copy of each table, without the rows that it has deleted."""
     copies = {name: context.temporary() for name in files}
     for name, path in files.items():

@@ -11,7 +11,7 @@ import polars as pl
 from rpe_fast.columns import listed
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.csv import convert
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 from rpe_fast.io.readers.parquet import unreadable
 from rpe_fast.io.readers.text import reading_errors
 from rpe_fast.support.terminal import plain
@@ -24,7 +24,7 @@ _CHUNK_BYTES = 4 << 20
 _log = logging.getLogger("rpe_fast")
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """The rows of one sheet of each workbook."""
     copies = {name: context.temporary() for name in files}
     for name, path in files.items():

@@ -25,7 +25,7 @@ class ReadOptions:
     """How an earlier run, which this one carries on, read its input."""
 
 
-class Context(NamedTuple):
+class ReadContext(NamedTuple):
     """What a reader needs beside its files."""
 
     options: ReadOptions

@@ -18,7 +18,7 @@ from rpe_fast.columns.names import KEY, LABELS, METRIC_NAME, SOURCE, is_like
 from rpe_fast.columns.roles import MAX_COLUMNS, MAX_DEPTH, too_deep
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import json_text
-from rpe_fast.io.readers.interface import Context, Files, Part, Reading
+from rpe_fast.io.readers.interface import Files, Part, ReadContext, Reading
 from rpe_fast.io.readers.json_text import Block
 from rpe_fast.io.readers.text import in_its_encoding, valid_text
 
@@ -37,7 +37,7 @@ _TYPES: dict[frozenset[type], Any] = {
 }
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """Parquet parts with the same columns, whose types fit the fields of all the files."""
     saved: list[Part] = []
     inexact: set[str] = set()

@@ -11,7 +11,7 @@ from rpe_fast.columns.roles import MAX_DEPTH, too_deep
 from rpe_fast.errors import InputError
 from rpe_fast.io.interop import type_for_polars
 from rpe_fast.io.readers.footer import Footer, has_sound_pages, parse_footer
-from rpe_fast.io.readers.interface import Context, Files, Part, Reading
+from rpe_fast.io.readers.interface import Files, Part, ReadContext, Reading
 
 READ_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 _BATCH_BYTES = 32 << 20
@@ -30,7 +30,7 @@ def scan(paths: list[Path], path_column: str | None = None) -> pl.LazyFrame:
     )
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """Each file itself, or a copy where Polars would not read it rightly."""
     parts: list[Part] = []
     for name, path in files.items():

@@ -1,7 +1,7 @@
 """The formats that are read, and how each is recognised.
 
-A reader is a module with a function `read(files: Files, context: Context) -> Reading`. It gets all
-the files of its format at once, and is imported only when there is one.
+A reader is a module with a function `read(files: Files, context: ReadContext) -> Reading`. It gets
+all the files of its format at once, and is imported only when there is one.
 """
 
 import functools
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rpe_fast.errors import InputError
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 from rpe_fast.io.readers.paths import CSV_NAME, PARQUET_NAME
 
 # Up to ten lines of titles may come before the first line that shows a format.
@@ -77,7 +77,7 @@ class Reader(NamedTuple):
     needs: tuple[str, str] | None = None
     """A library that it imports, and the extra that installs it."""
 
-    def read(self, files: Files, context: Context) -> Reading:
+    def read(self, files: Files, context: ReadContext) -> Reading:
         """Parquet parts for `files`."""
         if self.needs and importlib.util.find_spec(self.needs[0]) is None:
             raise InputError(

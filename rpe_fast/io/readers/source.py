@@ -20,7 +20,7 @@ from rpe_fast.columns import Columns, Names, find_columns
 from rpe_fast.columns.names import as_list, is_usual_name
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import parquet
-from rpe_fast.io.readers.interface import Context, Files, Reading, ReadOptions
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading, ReadOptions
 from rpe_fast.io.readers.joining import joined, scan_parts
 from rpe_fast.io.readers.paths import File, find_files, partition_columns
 from rpe_fast.io.readers.registry import Reader, reader_for
@@ -138,7 +138,7 @@ class Source:
         self._scans = [(name, frame.clone) for name, frame in zip(names, frames, strict=True)]
         self.frame = joined(frames, names)
 
-    def _open_files(self, files: list[File], context: Context) -> None:
+    def _open_files(self, files: list[File], context: ReadContext) -> None:
         self.paths = [file.path for file in files]
         by_reader: dict[Reader, Files] = {}
         for path in self.paths:
@@ -199,7 +199,7 @@ def open_source(
         if urls:
             source._open_urls(urls)
         else:
-            context = Context(options or ReadOptions(), source._temporary, needs_pyarrow)
+            context = ReadContext(options or ReadOptions(), source._temporary, needs_pyarrow)
             files = find_files(names)
             source._open_files(select(files) if select else files, context)
         if options is not None and options.earlier is not None:

@@ -16,7 +16,7 @@ from rpe_fast.columns.names import is_id_name
 from rpe_fast.io.readers.csv.evidence import Evidence, conversions, split_time
 from rpe_fast.io.readers.csv.hints import checked
 from rpe_fast.io.readers.csv.sheets import Sheet, SheetReader
-from rpe_fast.io.readers.interface import Context, Files, Part, Reading, ReadOptions
+from rpe_fast.io.readers.interface import Files, Part, ReadContext, Reading, ReadOptions
 from rpe_fast.support.terminal import plain
 
 _JOINED_TIME = "timestamp"
@@ -25,7 +25,7 @@ _BUNDLE_CELLS = 1 << 20
 _log = logging.getLogger("rpe_fast")
 
 
-def read(files: Files, context: Context, texts: Container[str] = ()) -> Reading:
+def read(files: Files, context: ReadContext, texts: Container[str] = ()) -> Reading:
     """Parquet parts for CSV files, whose columns get their types from all of the files.
 
     The columns `texts` stay text.

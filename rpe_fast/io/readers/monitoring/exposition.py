@@ -12,7 +12,7 @@ import polars as pl
 
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers.csv.remarks import is_wordy
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 from rpe_fast.io.readers.monitoring.samples import NAME, Samples, microseconds
 from rpe_fast.io.readers.text import in_its_encoding, text_blocks
 from rpe_fast.support.terminal import counted, plain
@@ -34,7 +34,7 @@ _COUNTING = {
 _log = logging.getLogger("rpe_fast")
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """A row for each sample, with the labels as id columns."""
     reader = _Reader(Samples(context))
     for name, path in files.items():

@@ -19,7 +19,7 @@ from rpe_fast.io.readers.csv import convert
 from rpe_fast.io.readers.csv.layout import Layout
 from rpe_fast.io.readers.csv.remarks import without_remarks
 from rpe_fast.io.readers.csv.rows import text_frames
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 from rpe_fast.io.readers.monitoring.samples import column_name
 from rpe_fast.io.readers.text import in_its_encoding, text_blocks
 from rpe_fast.support.terminal import plain
@@ -52,7 +52,7 @@ class _Table(NamedTuple):
     values: list[str]
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """A row for each record. The measurement, the field and the tags are the id columns."""
     saved: list[tuple[Path, Path, _Table]] = []
 

@@ -14,7 +14,7 @@ import polars as pl
 from rpe_fast.columns.values import NULL_WORDS
 from rpe_fast.errors import InputError
 from rpe_fast.io.readers import json_text
-from rpe_fast.io.readers.interface import Context, Files, Reading
+from rpe_fast.io.readers.interface import Files, ReadContext, Reading
 from rpe_fast.io.readers.monitoring.samples import NAME, Samples, microseconds
 from rpe_fast.io.readers.text import in_its_encoding
 from rpe_fast.support.terminal import plain
@@ -24,7 +24,7 @@ _BATCH_ROWS = 1 << 16
 _log = logging.getLogger("rpe_fast")
 
 
-def read(files: Files, context: Context) -> Reading:
+def read(files: Files, context: ReadContext) -> Reading:
     """A row for each sample, with the labels as id columns."""
     samples = Samples(context)
     for name, path in files.items():

@@ -9,7 +9,7 @@ from rpe_fast.columns import RESULTS, check_width
 from rpe_fast.columns.roles import is_pattern
 from rpe_fast.columns.times import UNIT_DIGITS
 from rpe_fast.errors import InputError
-from rpe_fast.io.readers.interface import Context, Part, Reading
+from rpe_fast.io.readers.interface import Part, ReadContext, Reading
 from rpe_fast.io.readers.text import valid_text
 
 NAME = "__name__"
@@ -43,7 +43,7 @@ def microseconds(name: Path, times: pl.Series, unit: str) -> pl.Series:
 class Samples:
     """Gathers the samples of some files. Only the series' labels stay in memory."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ReadContext) -> None:
         self._context = context
         self._series: dict[tuple[tuple[str, str], ...], int] = {}
         self._saved: list[tuple[Path, Path]] = []
