@@ -27,6 +27,7 @@ class Tuning(NamedTuple):
     # The bars of the terms.
     spike_bar: float = 5.8  # spreads
     spike_tail: float = 260.0  # a bar doubles where the tail's excess share is one over this
+    most_widening: float = 4.0  # and grows no more than this for it
     slot_spike: float = 8.0  # times the spread that a slot allows for
     departure_bar: float = 6.4  # spreads
     shift_bar: float = 8.3  # spreads of the running mean
@@ -110,6 +111,7 @@ BLOCK_STEPS = 10.0  # steps that share one peak
 LEAST_ROUTINE_ROWS = 160.0  # a rare episode's half-life is never shorter
 OUTAGE_SHARE = 0.1  # of the baseline, under which a value is a total outage
 INCIDENT_GAP = 5.0  # calm rows that an incident outlasts, as an event does
+STEADY_WINDOWS = 3.0  # after a lasting change, for which RPE holds no other
 LEAST_ADAPT_ROWS = 7.0  # the default `adapt_after` of rows that are hours or days apart
 RETURN_ADAPTS = 7.0  # times `adapt_after`, for which a return to the old normal is expected
 OUT_OF_DATE = 1e6  # times a series' size: a spread or a step so large comes of absurd values

@@ -70,7 +70,7 @@ ROUTINE_FIELDS = FREQUENT_EPISODES + EPISODE_FIELDS
     # The incident under way: see `score.incident`.
     LAST_EVIDENCE,
     CALM_ROWS,
-    CALM_BEFORE,
+    STEADY_ROWS,  # since a change last outlasted the repair
     INCIDENT_ROWS,
     INCIDENT_START,
     INCIDENT_OFFSET,

@@ -16,7 +16,6 @@ from rpe_fast.kernels.memory import workspace as rpe
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
-    CALM_BEFORE,
     COUNT,
     DAY_ROWS,
     DEPARTURE,
@@ -57,6 +56,7 @@ from rpe_fast.kernels.memory.context import (
     SPREAD,
     SPREAD_COUNT,
     START_ROWS,
+    STEADY_ROWS,
     UPPER_TAIL,
     Context,
 )
@@ -84,6 +84,7 @@ from rpe_fast.kernels.tuning import (
     FLAG_SCORE,
     OUT_OF_DATE,
     OUTAGE_SHARE,
+    STEADY_WINDOWS,
     Tuning,
 )
 
@@ -202,12 +203,11 @@ def after_estimate(
         _end_block(tuning, context, ending)
     if anywhere(given & ~started):
         take_first_row(settings.calendar, context, position, first_value, given & ~started)
-    # Only a change out of a calm is kept apart: any other may be a recovery.
-    starts = (
-        is_kept_out
-        & (memory[INCIDENT_ROWS] <= settings.max_repair_run + 1)
-        & (memory[CALM_BEFORE] > 3 * settings.window)
-    )
+    # A change soon after another is not kept apart, because it may be the recovery.
+    starts = is_kept_out & (memory[STEADY_ROWS] > STEADY_WINDOWS * settings.window)
+    has_changed = model[rpe.REPAIR_RUN] >= settings.max_repair_run
+    has_changed |= memory[INCIDENT_ROWS] > settings.max_repair_run + 1
+    keep(memory, STEADY_ROWS, known, where(has_changed, 0.0, memory[STEADY_ROWS] + 1.0))
     return (abs(model[rpe.HELD_SHIFT]) > 0.0) | (starts & (row[SPIKE_SCORE] < OUT_OF_DATE))
 
 

@@ -5,7 +5,6 @@ from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, fma, maximum, m
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
-    CALM_BEFORE,
     CALM_ROWS,
     COUNT,
     DAY_ROWS,
@@ -152,7 +151,6 @@ def follow_incident(
     """Count a row towards the incident. Returns the lanes whose incident has become the normal."""
     memory = context.memory
     starts = held & (memory[INCIDENT_ROWS] == 0.0)
-    keep(memory, CALM_BEFORE, starts, memory[CALM_ROWS])
     keep(memory, CALM_ROWS, known, where(held, 0.0, memory[CALM_ROWS] + 1.0))
     goes_on = memory[CALM_ROWS] <= INCIDENT_GAP
     keep(memory, INCIDENT_ROWS, known, where(goes_on, memory[INCIDENT_ROWS] + 1.0, 0.0))

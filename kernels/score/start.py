@@ -37,6 +37,7 @@ from rpe_fast.kernels.memory.context import (
     SHORT_SPREAD,
     SPREAD_COUNT,
     START_ROWS,
+    STEADY_ROWS,
     TABLES,
     Context,
 )
@@ -86,6 +87,7 @@ def _start(
     keep(memory, LOWEST, lanes, level - spread)
     keep(memory, SPREAD_COUNT, lanes, 0.5 * START_ROWS)
     keep(memory, CALM_ROWS, lanes, 1e9)
+    keep(memory, STEADY_ROWS, lanes, 1e9)
     keep(memory, INTERVAL, lanes, maximum(interval, 1.0))
     for i in range(2 * START_ROWS):
         keep(values, i, lanes, 0.0)

@@ -112,7 +112,8 @@ def _spike_bar(tuning: Tuning, context: Context, up: Mask) -> Vec:
     """The distance from the estimate that scores 5."""
     row = context.row
     spreads = tuning.spike_bar * fma(tuning.young_rows, row[FRESH], 1.0)
-    by_spread = spreads * row[ESTIMATE_SPREAD] * _widening(context, up, tuning.spike_tail)
+    widening = minimum(_widening(context, up, tuning.spike_tail), tuning.most_widening)
+    by_spread = spreads * row[ESTIMATE_SPREAD] * widening
     by_routine = tuning.routine_margin * routine_of(context, SPIKE, up) * row[SHAPE]
     by_slot = tuning.slot_spike * (row[SLOT_SPREAD] - 2.0 * row[SPREAD])
     by_slot = maximum(by_slot, where(up, UNKNOWN_RISE, UNKNOWN_FALL) * row[UNKNOWN])

@@ -211,8 +211,9 @@ class Context:
         departure, tail = value - self.baseline, max(self.tail[up] - k.GAUSSIAN_TAIL, 0)
         usual = {term: self.routine[term, up].size for term in ("spike", "departure", "shift")}
         residual = 0.0 if self.muted else max(side * (value - self.estimate), 0)
+        widening = min(1 + (T.spike_tail * tail) ** 2, T.most_widening)
         spike = residual / max(
-            T.spike_bar * young * self.estimate_spread * (1 + (T.spike_tail * tail) ** 2),
+            T.spike_bar * young * self.estimate_spread * widening,
             T.routine_margin * usual["spike"] * self.shape,
             T.slot_spike * (self.slot_spread - 2 * self.spread),
             (k.UNKNOWN_RISE if up else k.UNKNOWN_FALL) * self.unknown,

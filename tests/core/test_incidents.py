@@ -202,3 +202,19 @@ def test_closed_hours_do_not_break_the_seasons():
     values = frame["value"].to_numpy().copy()
     values[dip] *= 0.55
     assert flagged(frame.with_columns(value=values), 10 * 120) == list(dip)
+
+
+@seeds
+def test_the_recovery_from_a_routine_fall_does_not_become_a_lasting_incident(seed):
+    rng = np.random.default_rng(seed)
+    values = 5 + np.sin(np.arange(1500) / 9) + rng.normal(0, 0.01, 1500)
+    values[[300, 450, 600, 750]] -= 0.4
+    values[900:915] -= 0.5
+    assert flagged(frame_of(values), 930, season="off") == []
+
+
+def test_the_calm_rows_after_an_incident_are_not_flagged_at_a_threshold_of_4():
+    values = np.random.default_rng(0).lognormal(0, 0.4, 1500)
+    values[1000:1030] += 100
+    assert flagged(frame_of(values), 1000, threshold=4)[:30] == list(range(1000, 1030))
+    assert len(flagged(frame_of(values), 1030, threshold=4)) < 3
