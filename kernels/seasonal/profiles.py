@@ -196,10 +196,10 @@ def learn_profiles(
     surprise = within(departure, MOST_SURPRISE * row[ALLOWED])
     untrusted = (1.0 - memory[SHORT_WEIGHT]) * row[SHORT_SHAPE]
 
-    # A first visit sets its slot even in an incident's first hour, which may be a daily job.
+    # A first visit sets its slot even in an incident, which may be a daily job or opening hours.
     is_known = present(short[STORED])
     keep(memory, LAST_SHAPE, has_short, row[SHORT_SHAPE])
-    sets = has_short & ~is_known & (learning | (24.0 * memory[INCIDENT_ROWS] < memory[DAY_ROWS]))
+    sets = has_short & ~is_known
     if anywhere(sets):
         is_first_cycle = (position - memory[FIRST_POSITION]) * memory[SHORT_FREQUENCY] < 1.0
         offset = where(is_first_cycle, memory[LEVEL] - memory[REFERENCE], row[PROFILE_MEAN])
@@ -223,7 +223,8 @@ def learn_profiles(
     keep(memory, LEARNED_CYCLES, learning, cycles)
 
     _add_to_peaks(context, abs(surprise), has_short, has_long)
-    _add_to_regressions(context, error, learning & (has_short | has_long))
+    # A first weekend says nothing against the profile of the weekdays.
+    _add_to_regressions(context, error, learning & (has_short | has_long) & ~is_weekend)
 
 
 @inline

@@ -358,13 +358,13 @@ class Context:
         error = clip(departure, k.PROFILE_CLIP * self.allowed)
         surprise = clip(departure, k.MOST_SURPRISE * self.allowed)
         untrusted = (1 - self.short_weight) * self.shapes[0]
-        is_lenient = self.unknown > self.slot_spread
-        if self.known_short is None and (learning or 24 * self.incident_rows < self.day):
+        is_first_weekend = self.unknown > self.slot_spread and self.known_long is None
+        if self.known_short is None:
             is_first_day = now - FIRST_ROWS + 1 < self.day
             offset = self.level - self.reference if is_first_day else self.mean
             self.short.visit.append((offset + self.season + surprise, 1))
             self.short_peaks.is_first |= not learning
-        elif learning and not (is_lenient and self.known_long is None):
+        elif learning and not is_first_weekend:
             self.short.visit.append((error - untrusted, 1))
         if learning and self.cycles >= 2 * self.day:
             rest = surprise
@@ -375,7 +375,7 @@ class Context:
         self.short_peaks.peak = max(self.short_peaks.peak, abs(surprise))
         if abs(surprise) > 2 * self.short_routine:
             self.long_peaks.peak = max(self.long_peaks.peak, abs(surprise))
-        if learning:
+        if learning and not is_first_weekend:
             unit = max((self.low + self.high) / 2, self.least)
             shapes, weights = self.shapes / unit, np.array([self.short_weight, self.long_weight])
             self.sums += np.column_stack([shapes * (weights * shapes + error / unit), shapes**2])
