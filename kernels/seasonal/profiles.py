@@ -48,6 +48,7 @@ from rpe_fast.kernels.memory.context import (
     PROFILE_SUM,
     REFERENCE,
     ROWS,
+    SEARCH_WIDTH,
     SEASON,
     SHORT,
     SHORT_FREQUENCY,
@@ -59,6 +60,7 @@ from rpe_fast.kernels.memory.context import (
     SHORT_WEIGHT,
     SLOT,
     SLOT_SPREAD,
+    SPREAD,
     STORED,
     TABLE_STARTS,
     TOTAL,
@@ -197,16 +199,21 @@ def learn_profiles(
     untrusted = (1.0 - memory[SHORT_WEIGHT]) * row[SHORT_SHAPE]
 
     # A first visit sets its slot even in an incident, which may be a daily job or opening hours.
+    # Where the period is sought, the series is already older, and those have become routine.
     is_known = present(short[STORED])
     keep(memory, LAST_SHAPE, has_short, row[SHORT_SHAPE])
-    sets = has_short & ~is_known
+    may_be_daily = (memory[SEARCH_WIDTH] == 0.0) & (2.0 * memory[INCIDENT_ROWS] < memory[DAY_ROWS])
+    sets = has_short & ~is_known & (learning | may_be_daily)
     if anywhere(sets):
         is_first_cycle = (position - memory[FIRST_POSITION]) * memory[SHORT_FREQUENCY] < 1.0
         offset = where(is_first_cycle, memory[LEVEL] - memory[REFERENCE], row[PROFILE_MEAN])
         add_to_visit(short, offset + row[SEASON] + surprise, 1.0, sets)
         keep(visit_to(context, SHORT_PEAKS), ROWS, sets & ~learning, 1.0)
     is_weekend = (row[UNKNOWN] > row[SLOT_SPREAD]) & ~present(long[STORED])
-    add_to_visit(short, error - untrusted, 1.0, has_short & is_known & learning & ~is_weekend)
+    # What is routine only at this time of the week is not the short profile's to learn.
+    daily = maximum(tuning.slot_routine * visit_to(context, SHORT_PEAKS)[STORED], row[SPREAD])
+    short_error = within(error, PROFILE_CLIP * maximum(daily, row[UNKNOWN]))
+    add_to_visit(short, short_error - untrusted, 1.0, has_short & is_known & learning & ~is_weekend)
 
     # What the short profile knows, but is not yet trusted with, is not the long one's to learn.
     rest = where(

@@ -359,13 +359,14 @@ class Context:
         surprise = clip(departure, k.MOST_SURPRISE * self.allowed)
         untrusted = (1 - self.short_weight) * self.shapes[0]
         is_first_weekend = self.unknown > self.slot_spread and self.known_long is None
-        if self.known_short is None:
+        if self.known_short is None and (learning or 2 * self.incident_rows < self.day):
             is_first_day = now - FIRST_ROWS + 1 < self.day
             offset = self.level - self.reference if is_first_day else self.mean
             self.short.visit.append((offset + self.season + surprise, 1))
             self.short_peaks.is_first |= not learning
         elif learning and not is_first_weekend:
-            self.short.visit.append((error - untrusted, 1))
+            daily = max(T.slot_routine * self.short_routine, self.spread, self.unknown)
+            self.short.visit.append((clip(error, k.PROFILE_CLIP * daily) - untrusted, 1))
         if learning and self.cycles >= 2 * self.day:
             rest = surprise
             if self.known_long is not None:

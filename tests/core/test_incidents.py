@@ -218,3 +218,31 @@ def test_the_calm_rows_after_an_incident_are_not_flagged_at_a_threshold_of_4():
     values[1000:1030] += 100
     assert flagged(frame_of(values), 1000, threshold=4)[:30] == list(range(1000, 1030))
     assert len(flagged(frame_of(values), 1030, threshold=4)) < 3
+
+
+@seeds
+@pytest.mark.parametrize("minutes", [5, 60])
+def test_a_series_that_is_on_in_office_hours_alone_shows_an_outage(seed, minutes):
+    hours = np.arange(0, 35 * 24, minutes / 60)
+    is_open = (hours % 24 >= 9) & (hours % 24 < 17) & (hours // 24 % 7 < 5)
+    outage = np.flatnonzero((hours >= 29 * 24 + 10) & (hours < 29 * 24 + 14))
+    values = np.where(is_open, 1000, 150) + np.random.default_rng(seed).normal(0, 20, len(hours))
+    values[outage] *= 0.3
+    flags = flagged(frame_of(values, minutes), 21 * 24 * 60 // minutes)
+    assert set(flags) <= set(outage) and len(flags) >= 0.9 * len(outage)
+
+
+@seeds
+def test_a_step_on_the_first_day_leaves_no_echo(seed):
+    values = np.random.default_rng(seed).normal(100, 2, 7 * DAY)
+    values[100:] += 50
+    values[5 * DAY + 150] += 25
+    assert flagged(frame_of(values), 100 + DAY) == [5 * DAY + 150]
+
+
+@seeds
+def test_a_weekly_job_is_quiet_from_its_fourth_week_on_every_day(seed):
+    values = office(seed)
+    hours = np.arange(len(values)) / 12
+    values[(hours % 168 >= 50) & (hours % 168 < 52)] += 2500
+    assert flagged(frame_of(values), 21 * DAY) == []
