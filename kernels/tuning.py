@@ -16,49 +16,48 @@ class Tuning(NamedTuple):
     """The fitted constants."""
 
     # The baseline.
-    level_days: float = 3.0  # the level's memory
+    level_days: float = 2.5  # the level's memory
     level_clip: float = 2.9  # spreads by which one row may pull it
-    spread_days: float = 1.8  # the spread's memory
-    young_rows: float = 32.0  # bars are wider by this over the rows that they rest on
+    spread_days: float = 1.35  # the spread's memory
+    young_rows: float = 21.0  # bars are wider by this over the rows that they rest on
     down_stretch: float = 1.3  # times its slope in the level, by which a spread shrinks in a fall
     least_stretch: float = 0.31  # the share of the spread that is left then
-    slot_routine: float = 0.33  # of a slot's routine error: the spread that it allows for
+    slot_routine: float = 0.49  # of a slot's routine error: the spread that it allows for
     short_fade: float = 0.5  # of a short slot's peaks that is left after a visit
     # The bars of the terms.
     spike_bar: float = 5.8  # spreads
-    spike_tail: float = 260.0  # a bar doubles where the tail's excess share is one over this
-    most_widening: float = 4.0  # and grows no more than this for it
-    slot_spike: float = 8.0  # times the spread that a slot allows for
-    departure_bar: float = 6.4  # spreads
-    shift_bar: float = 8.3  # spreads of the running mean
+    spike_tail: float = 350.0  # a bar doubles where the tail's excess share is one over this
+    most_widening: float = 2.2  # and grows no more than this for it
+    slot_spike: float = 9.8  # times the spread that a slot allows for
+    departure_bar: float = 6.6  # spreads
+    shift_bar: float = 8.5  # spreads of the running mean
     shift_clip: float = 9.7  # spreads that one row counts for in that mean
-    extreme_bar: float = 4.0  # spreads beyond the range
-    extreme_share: float = 0.051  # or this share of the range
-    baseline_tail: float = 20.0  # as `spike_tail`, for a departure and an extreme
+    extreme_bar: float = 3.8  # spreads beyond the range
+    extreme_share: float = 0.04  # or this share of the range
+    baseline_tail: float = 19.0  # as `spike_tail`, for a departure and an extreme
     bounded_share: float = 0.04  # of the range, for each spread that the range is wide
     stuck_rows: float = 6.0  # repeats of one value
     stuck_margin: float = 3.2  # and this times the longest earlier run
     # What is routine.
-    routine_margin: float = 2.4  # times the routine spike or departure that is still routine
-    shift_margin: float = 1.5  # the same for a shift
-    routine_days: float = 8.0  # the half-life of a rare episode's peak
+    routine_margin: float = 2.3  # times the routine spike or departure that is still routine
+    shift_margin: float = 1.6  # the same for a shift
+    routine_days: float = 7.5  # the half-life of a rare episode's peak
     episode_blocks: float = 4.0  # calm blocks that end a rare episode
     episode_share: float = 0.55  # of its peak, under which a block is calm
-    frequent_rows: float = 71.0  # the half-life of a frequent episode's peak
+    frequent_rows: float = 72.0  # the half-life of a frequent episode's peak
     frequent_weight: float = 1.7  # makes up for what that loses between two episodes
     # The score.
-    residual_weight: float = 0.26  # of the residual over its root mean square, in rarity
-    level_weight: float = 0.03  # the same for the distance from the long level
-    residual_unrest: float = 0.62  # the residual's weight in unrest, where the departure's is 1
-    most_unrest: float = 60.0  # root mean squares that one row counts for there
-    incident_weight: float = 4.0  # of a row in an incident
-    recent_weight: float = 0.27  # of the mean unrest over RECENT_ROWS
-    lasting_weight: float = 1.9  # of the mean over LASTING_ROWS
+    residual_weight: float = 0.23  # of the residual over its root mean square, in rarity
+    level_weight: float = 0.036  # the same for the distance from the long level
+    most_unrest: float = 19.0  # root mean squares that one row counts for in unrest
+    incident_weight: float = 4.5  # of a row in an incident
+    recent_weight: float = 0.14  # of the mean unrest over RECENT_ROWS
+    lasting_weight: float = 1.64  # of the mean over LASTING_ROWS
     least_unrest: float = 0.033  # the share of those that counts where residuals have no heavy tail
-    unrest_tail: float = 110.0  # and what it gains for the tail's share of rows
+    unrest_tail: float = 112.0  # and what it gains for the tail's share of rows
     mild_weight: float = 0.72  # of evidence well under 5
     half_room: float = 14.0  # evidence over 5 that scores half of its room more
-    tight_ratio: float = 4.0  # of the baseline's spread to RPE's, beyond which RPE holds a step
+    tight_ratio: float = 5.4  # of the baseline's spread to RPE's, beyond which RPE holds a step
     baseline_from: float = 2.4  # evidence of a departure, from which the baseline is `expected`
 
 

@@ -89,7 +89,7 @@ def score_value(tuning: Tuning, context: Context, value: Vec) -> Vec:
     residual = _ratio(context, RESIDUAL_RMS, row[SPIKE_SIZE])
     departure = maximum(side * _ratio(context, DEPARTURE_RMS, value - row[BASELINE]), 0.0)
     distance = maximum(side * _ratio(context, LEVEL_RMS, value - memory[LONG_LEVEL]), 0.0)
-    unrest = trust * fma(tuning.residual_unrest, residual, departure)
+    unrest = trust * (residual + departure)
     row[UNREST] = minimum(unrest, tuning.most_unrest)
     rarity = trust * fma(tuning.residual_weight, residual, tuning.level_weight * distance)
     rarity /= fma(tuning.young_rows, row[FRESH], 1.0)

@@ -255,7 +255,7 @@ class Context:
         ]
         trust = (now >= k.LEARNING_ROWS) * self.spread / self.allowed
         own = trust * np.maximum(np.multiply(self.ratios, (1, side, side)), 0)
-        self.unrest = min(T.residual_unrest * own[0] + own[1], T.most_unrest)
+        self.unrest = min(own[0] + own[1], T.most_unrest)
         rarity = own @ (T.residual_weight, 0, T.level_weight) / young
         heaviness = min(T.least_unrest + T.unrest_tail * sum(self.tail.values()), 1)
         unrest = T.recent_weight * self.recent + T.lasting_weight * self.lasting
