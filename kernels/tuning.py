@@ -23,6 +23,7 @@ class Tuning(NamedTuple):
     down_stretch: float = 1.3  # times its slope in the level, by which a spread shrinks in a fall
     least_stretch: float = 0.31  # the share of the spread that is left then
     slot_routine: float = 0.49  # of a slot's routine error: the spread that it allows for
+    erratic_slot: float = 5.0  # spreads that a slot allows for, beyond which it is erratic
     short_fade: float = 0.5  # of a short slot's peaks that is left after a visit
     # The bars of the terms.
     spike_bar: float = 5.8  # spreads
@@ -99,6 +100,7 @@ FAST_ROWS, SLOW_ROWS = 4.0, 16.0  # the memories of the shift's two means
 MEAN_SPREAD_ROWS = 1000.0  # that of their spreads
 MILD_SPREADS = 2.2  # the least departure of a row that a shift flags
 MILD_SHARE = 0.65  # and its least share of the fast mean
+ENDED_SHARE = 0.5  # of the fast mean, under which a row ends an incident's evidence
 RANGE_ROWS = 6000.0  # the memory of the range
 YOUNG_RANGE_ROWS = 100.0  # a range is taken for wider by this over the rows that it rests on
 RECENT_ROWS, LASTING_ROWS = 6.0, 440.0  # the memories of the mean unrest

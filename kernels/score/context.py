@@ -49,6 +49,7 @@ from rpe_fast.kernels.memory.context import (
     SHORT_SPREAD,
     SHORT_WEIGHT,
     SIDE,
+    SLOT_SPREAD,
     SPIKE,
     SPIKE_BAR,
     SPIKE_SCORE,
@@ -243,14 +244,17 @@ def _learn(
 
     # A total outage never becomes routine, however often it comes.
     is_outage = (memory[FLOOR] >= 0.0) & (value < OUTAGE_SHARE * row[BASELINE]) & ~learning
-    counts = known & ~is_outage
+    # What is routine in its own slot, such as the edge of a job, raises no bar at other times.
+    erratic = row[SLOT_SPREAD] > tuning.erratic_slot * row[SPREAD]
+    counts = known & ~is_outage & ~erratic
     note_size(context, SPIKE, up, row[SPIKE_SIZE], row[ESTIMATE_SPREAD], counts)
     note_size(context, DEPARTURE, up, row[DEPARTURE_SIZE], row[SPREAD], counts)
     note_size(context, SHIFT, up, row[SHIFT_SIZE], splat(1.0), counts)
     learn_terms(context, value, known, learning)
     learn_rarity(tuning, context, known)
-    learn_expectation(context, value, where(fitted, estimate, value), fitted, known, learning)
-    learn_profiles(tuning, context, position, departure, known, learning)
+    estimate = where(fitted, estimate, value)
+    learn_expectation(context, value, estimate, fitted, known, learning, erratic)
+    learn_profiles(tuning, context, departure, known, learning)
     learn_baseline(tuning, context, departure, value - row[EXPECTED], known, learning)
 
     distance = position - memory[LAST_POSITION]
@@ -267,7 +271,7 @@ def _learn(
     if calendar.changes_clock:
         votes = (
             known
-            & (abs(departure) > 3.0 * row[SPREAD])
+            & (abs(departure) > 3.0 * row[ALLOWED])
             & (memory[SHORT_WEIGHT] > 0.5)
             & (memory[SHORT_SLOTS] >= 24.0)
         )

@@ -6,7 +6,7 @@ baseline says what would have been normal, as it does after a long gap.
 """
 
 from rpe_fast.kernels.compiler.jit import inline
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, maximum, minimum, where
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, anywhere, fma, maximum, minimum, where
 from rpe_fast.kernels.memory.context import (
     ALLOWED,
     BASELINE,
@@ -25,6 +25,7 @@ from rpe_fast.kernels.memory.context import (
     LAST_SEASON,
     LAST_SLOPE,
     LEAST,
+    LEVEL,
     LONG_WEIGHT,
     MODEL_LOSS,
     PER_SHAPE,
@@ -89,6 +90,14 @@ def season_to_remove(context: Context, known: Mask) -> Vec:
 
 
 @inline
+def _short_estimate(context: Context) -> Vec:
+    """The baseline plus the short level's lead, which counts in proportion to the spread."""
+    lead = context.memory[SHORT_LEVEL] - context.memory[LEVEL]
+    estimate: Vec = fma(lead, context.row[SHAPE], context.row[BASELINE])
+    return estimate
+
+
+@inline
 def is_in_touch(context: Context) -> Mask:
     """The lanes where RPE has of late done about as well as the short level, or better."""
     return context.memory[MODEL_LOSS] <= FALLBACK_RATIO * context.memory[SHORT_LOSS]
@@ -115,7 +124,7 @@ def choose_expected(
     by_model = insists | (fitted & is_in_touch(context))
     stderr_ratio = where(by_model, stderr_ratio, 1.0 + memory[GAP] * (1.0 / SHORT_LEVEL_ROWS))
     spread = where(by_model, spread, memory[SHORT_SPREAD]) * row[SHAPE] * stderr_ratio
-    short = memory[SHORT_LEVEL] + row[SEASON]
+    short = _short_estimate(context)
     row[ESTIMATE] = where(by_model, estimate, short)
     # Where two equally good estimates part, a value near either is no spike.
     is_rival = ~insists & (memory[SHORT_SPREAD] * row[SHAPE] < FALLBACK_RATIO * spread)
@@ -140,9 +149,18 @@ def choose_expected(
 
 @inline
 def learn_expectation(
-    context: Context, value: Vec, estimate: Vec, fitted: Mask, known: Mask, learning: Mask
+    context: Context,
+    value: Vec,
+    estimate: Vec,
+    fitted: Mask,
+    known: Mask,
+    learning: Mask,
+    erratic: Mask,
 ) -> None:
-    """Move the short level, compare it with RPE's `estimate`, and note the values' limits."""
+    """Move the short level, compare it with RPE's `estimate`, and note the values' limits.
+
+    A row in an `erratic` slot misleads RPE's window, so the short level skips it and stands in.
+    """
     memory = context.memory
     row = context.row
     at_floor = known & (value <= memory[FLOOR])
@@ -153,13 +171,14 @@ def learn_expectation(
         keep(memory, FLOOR, at_floor, value)
         keep(memory, CEILING, at_ceiling, value)
 
-    error = value - row[SEASON] - memory[SHORT_LEVEL]
+    learning &= ~erratic
+    error = value - _short_estimate(context)
     spread = maximum(memory[SHORT_SPREAD] * row[SHAPE], row[LEAST])
     reach = SPREAD_CLIP * maximum(spread, row[ALLOWED] - row[SPREAD])
     pull = where(
         memory[GAP] > SHORT_LEVEL_ROWS, error, within(error, reach) * (1.0 / SHORT_LEVEL_ROWS)
     )
-    keep(memory, SHORT_LEVEL, learning, memory[SHORT_LEVEL] + pull)
+    keep(memory, SHORT_LEVEL, learning, fma(pull, row[PER_SHAPE], memory[SHORT_LEVEL]))
     seen = minimum(abs(error), SPREAD_CLIP * spread) * TO_SIGMA * row[PER_SHAPE]
     follow(
         memory,
@@ -174,4 +193,4 @@ def learn_expectation(
     rate = where(learning & fitted, 1.0 / LOSS_ROWS, 0.0)
     follow(memory, SHORT_LOSS, short_loss, rate)
     follow(memory, MODEL_LOSS, model_loss, rate)
-    keep(memory, MODEL_LOSS, known & (row[SPIKE_MUTED] > 0.0), LOSS_CLIP)
+    keep(memory, MODEL_LOSS, known & (erratic | (row[SPIKE_MUTED] > 0.0)), LOSS_CLIP)

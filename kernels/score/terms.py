@@ -65,6 +65,7 @@ from rpe_fast.kernels.memory.running import follow, keep, within
 from rpe_fast.kernels.memory.settings import HIGHEST_SCORE
 from rpe_fast.kernels.score.routine import routine_of
 from rpe_fast.kernels.tuning import (
+    ENDED_SHARE,
     FAST_ROWS,
     FLAG_SCORE,
     GAUSSIAN_TAIL,
@@ -215,7 +216,8 @@ def learn_terms(context: Context, value: Vec, known: Mask, learning: Mask) -> No
     row = context.row
     # An incident that has plainly ended leaves no evidence behind.
     is_recent = memory[CALM_ROWS] <= INCIDENT_GAP
-    has_ended = is_recent & (abs(value - row[BASELINE]) < row[ALLOWED])
+    near = maximum(ENDED_SHARE * abs(memory[FAST_MEAN]), 1.0) * row[ALLOWED]
+    has_ended = is_recent & (abs(value - row[BASELINE]) < near)
     keep(memory, FAST_MEAN, known, where(has_ended, 0.0, row[NEXT_FAST_MEAN]))
     keep(memory, SLOW_MEAN, known, where(has_ended, 0.0, row[NEXT_SLOW_MEAN]))
     is_calm = learning & (memory[CALM_ROWS] > SLOW_ROWS)

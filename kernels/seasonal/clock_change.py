@@ -1,16 +1,19 @@
 """Follow a change to or from summer time that the timestamps do not show.
 
-Each row far from the baseline votes on whether the day's profile, an hour earlier or later, would
-have explained it. Enough votes, from above the baseline and from below, move all the slots by
-that hour.
+Each row far from the baseline votes on whether the profiles, an hour earlier or later, would have
+explained it. Enough votes, from above the baseline and from below, move all the slots by that hour.
 """
 
-from rpe_fast.kernels.compiler.jit import stage
-from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, minimum, where
+from rpe_fast.kernels.compiler.jit import inline, stage
+from rpe_fast.kernels.compiler.lanes import Mask, Vec, maximum, minimum, present, where
 from rpe_fast.kernels.memory.context import (
     DAY_ROWS,
     EARLIER_VOTES,
     LATER_VOTES,
+    LONG,
+    LONG_FREQUENCY,
+    LONG_SLOTS,
+    LONG_WEIGHT,
     ORIGIN,
     SHORT,
     SHORT_FREQUENCY,
@@ -24,6 +27,18 @@ from rpe_fast.kernels.seasonal.tables import read, visit_to
 from rpe_fast.kernels.tuning import CLOCK_HOURS
 
 
+@inline
+def _season_change(context: Context, position: Vec) -> Vec:
+    """The profiles at a position that counts from the origin, less those at the row's own."""
+    memory = context.memory
+    slot = slot_at(position, memory[SHORT_FREQUENCY], memory[SHORT_SLOTS])
+    short = read(context, SHORT, slot) - visit_to(context, SHORT)[STORED]
+    slot = slot_at(position, memory[LONG_FREQUENCY], memory[LONG_SLOTS])
+    long = read(context, LONG, slot) - visit_to(context, LONG)[STORED]
+    change: Vec = short + where(present(long), memory[LONG_WEIGHT] * long, 0.0)
+    return change
+
+
 @stage
 def vote_on_clock(
     context: Context, hour: float, position: Vec, departure: Vec, lanes: Mask
@@ -33,10 +48,7 @@ def vote_on_clock(
     hours = 24.0 / memory[DAY_ROWS]
     for entry in (EARLIER_VOTES, LATER_VOTES):
         shift = hour if entry == EARLIER_VOTES else -hour
-        slot = slot_at(
-            position + shift - memory[ORIGIN], memory[SHORT_FREQUENCY], memory[SHORT_SLOTS]
-        )
-        change = read(context, SHORT, slot) - visit_to(context, SHORT)[STORED]
+        change = _season_change(context, position + shift - memory[ORIGIN])
         explains = abs(departure - change) < 0.5 * abs(departure)
         for sign in range(2):
             own = lanes & (departure < 0.0 if sign else departure > 0.0)

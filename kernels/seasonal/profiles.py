@@ -180,7 +180,6 @@ def routine_error(context: Context) -> Vec:
 def learn_profiles(
     tuning: Tuning,
     context: Context,
-    position: Vec,
     departure: Vec,
     known: Mask,
     learning: Mask,
@@ -205,7 +204,7 @@ def learn_profiles(
     may_be_daily = (memory[SEARCH_WIDTH] == 0.0) & (2.0 * memory[INCIDENT_ROWS] < memory[DAY_ROWS])
     sets = has_short & ~is_known & (learning | may_be_daily)
     if anywhere(sets):
-        is_first_cycle = (position - memory[FIRST_POSITION]) * memory[SHORT_FREQUENCY] < 1.0
+        is_first_cycle = memory[LEARNED_CYCLES] < 1.0
         offset = where(is_first_cycle, memory[LEVEL] - memory[REFERENCE], row[PROFILE_MEAN])
         add_to_visit(short, offset + row[SEASON] + surprise, 1.0, sets)
         keep(visit_to(context, SHORT_PEAKS), ROWS, sets & ~learning, 1.0)
@@ -223,9 +222,9 @@ def learn_profiles(
     )
     rest -= where(memory[SHORT_WEIGHT] > 0.0, untrusted, 0.0)
     weight = row[PER_SHAPE] * row[PER_SHAPE]  # A quiet row says more than a noisy one beside it.
-    add_to_visit(
-        long, rest, weight, has_long & learning & (~has_short | (memory[LEARNED_CYCLES] >= 2.0))
-    )
+    # The short profile has its turn first, and a cycle more if it has earned nothing yet.
+    has_waited = memory[LEARNED_CYCLES] >= where(memory[SHORT_WEIGHT] > 0.0, 2.0, 3.0)
+    add_to_visit(long, rest, weight, has_long & learning & (~has_short | has_waited))
     cycles = fma(memory[INTERVAL], memory[SHORT_FREQUENCY], memory[LEARNED_CYCLES])
     keep(memory, LEARNED_CYCLES, learning, cycles)
 

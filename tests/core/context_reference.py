@@ -169,7 +169,7 @@ class Context:
         in_touch = bool(model) and self.model_loss <= k.FALLBACK_RATIO * self.short_loss
         is_tight = in_touch and self.spread > T.tight_ratio * model.spread
         insists = is_tight and model.repairs
-        short = SimpleNamespace(value=self.short_level + self.season, spread=self.short_spread)
+        short = SimpleNamespace(value=self._short_estimate(), spread=self.short_spread)
         used, doubt = (model, model.doubt) if in_touch else (short, 1.0)
         self.estimate, self.doubt = used.value, doubt
         spread = used.spread * self.shape * doubt
@@ -226,6 +226,7 @@ class Context:
 
         plain = max(side * departure, 0) / self.allowed
         gate = plain / max(k.MILD_SPREADS, k.MILD_SHARE * min(side * self.fast, 6))
+        self.earlier_fast = self.fast
         self.fast += (clip(z, T.shift_clip) - self.fast) / k.FAST_ROWS
         self.slow += (clip(z, T.shift_clip) - self.slow) / k.SLOW_ROWS
         fast = side * self.fast / max(self.fast_spread, FAST_NOISE)
@@ -271,16 +272,17 @@ class Context:
     def _learn(self, now, value, expected, model, learning):
         departure, in_incident = value - self.baseline, self.evidence > 5
         is_outage = self.floor >= 0 and value < k.OUTAGE_SHARE * self.baseline and not learning
+        erratic = self.slot_spread > T.erratic_slot * self.spread
         spreads = self.estimate_spread, self.spread, 1
         for term, size, spread in zip(
             ("spike", "departure", "shift"), self.sizes, spreads, strict=True
         ):
             own = self.routine[term, self.up]
             size = min(size, k.MOST_SURPRISE * max(spread, 0.3 * own.size))
-            own.peak = max(own.peak, size * (not is_outage))
+            own.peak = max(own.peak, size * (not (is_outage or erratic)))
         self._learn_terms(now, value, learning, in_incident)
-        self._learn_short_level(value, model, learning)
-        self._learn_profiles(now, departure, learning)
+        self._learn_short_level(value, model, learning and not erratic, erratic)
+        self._learn_profiles(departure, learning)
 
         is_surprise = abs(value - expected) > self.quantum / 2 > 0
         self.surprise += (is_surprise - self.surprise) * max(self.fresh, 1 / k.SURPRISE_ROWS)
@@ -306,7 +308,8 @@ class Context:
 
     def _learn_terms(self, now, value, learning, in_incident):
         is_recent = self.calm <= k.INCIDENT_GAP
-        if is_recent and abs(value - self.baseline) < self.allowed:
+        near = max(k.ENDED_SHARE * abs(self.earlier_fast), 1) * self.allowed
+        if is_recent and abs(value - self.baseline) < near:
             self.fast = self.slow = 0.0
         rate = (learning and self.calm > k.SLOW_ROWS) * max(self.fresh, 1 / k.MEAN_SPREAD_ROWS)
         seen = min(abs(self.fast) * k.TO_SIGMA, k.SPREAD_CLIP * max(self.fast_spread, FAST_NOISE))
@@ -333,16 +336,19 @@ class Context:
                 square = 1 + rate * (clip(ratio, k.MOST_SURPRISE) ** 2 - 1)
                 self.rms[name] = max(self.rms[name], self.least) * square**0.5
 
-    def _learn_short_level(self, value, model, learning):
+    def _short_estimate(self):
+        return self.baseline + (self.short_level - self.level) * self.shape
+
+    def _learn_short_level(self, value, model, learning, erratic):
         if value <= self.floor:
             self.floor, self.floor_holds = value, value == self.floor
         if value >= self.ceiling:
             self.ceiling, self.ceiling_holds = value, value == self.ceiling
         if learning:
-            error = value - self.season - self.short_level
+            error = value - self._short_estimate()
             spread = max(self.short_spread * self.shape, self.least)
             reach = k.SPREAD_CLIP * max(spread, self.allowed - self.spread)
-            self.short_level += clip(error, reach) / k.SHORT_LEVEL_ROWS
+            self.short_level += clip(error, reach) / k.SHORT_LEVEL_ROWS / self.shape
             seen = min(abs(error), k.SPREAD_CLIP * spread) * k.TO_SIGMA / self.shape
             self.short_spread += (seen - self.short_spread) * max(
                 self.fresh, 1 / k.SHORT_SPREAD_ROWS
@@ -351,23 +357,23 @@ class Context:
             losses = np.minimum(np.abs([error, value - model.value]) / spread, k.LOSS_CLIP)
             self.short_loss += (losses[0] - self.short_loss) / k.LOSS_ROWS
             self.model_loss += (losses[1] - self.model_loss) / k.LOSS_ROWS
-        if self.muted:
+        if self.muted or erratic:
             self.model_loss = k.LOSS_CLIP
 
-    def _learn_profiles(self, now, departure, learning):
+    def _learn_profiles(self, departure, learning):
         error = clip(departure, k.PROFILE_CLIP * self.allowed)
         surprise = clip(departure, k.MOST_SURPRISE * self.allowed)
         untrusted = (1 - self.short_weight) * self.shapes[0]
         is_first_weekend = self.unknown > self.slot_spread and self.known_long is None
         if self.known_short is None and (learning or 2 * self.incident_rows < self.day):
-            is_first_day = now - FIRST_ROWS + 1 < self.day
+            is_first_day = self.cycles < self.day
             offset = self.level - self.reference if is_first_day else self.mean
             self.short.visit.append((offset + self.season + surprise, 1))
             self.short_peaks.is_first |= not learning
         elif learning and not is_first_weekend:
             daily = max(T.slot_routine * self.short_routine, self.spread, self.unknown)
             self.short.visit.append((clip(error, k.PROFILE_CLIP * daily) - untrusted, 1))
-        if learning and self.cycles >= 2 * self.day:
+        if learning and self.cycles >= (2 if self.short_weight > 0 else 3) * self.day:
             rest = surprise
             if self.known_long is not None:
                 rest = error + self.long_weight * self.shapes[1] - self.known_long

@@ -65,6 +65,14 @@ def test_a_nightly_job_is_quiet_and_is_missed_when_it_does_not_run(seed):
 
 
 @seeds
+def test_a_job_that_starts_within_a_slot_hides_no_spike_and_has_a_quiet_end(seed):
+    values = office(seed, 35, minutes=1, has_job=True, shift=2 / 60)
+    spike = (30 * 24 + 23) * 60
+    values[spike] *= 1.8
+    assert flagged(frame_of(values, 1), 21 * 24 * 60) == [spike]
+
+
+@seeds
 def test_a_spike_at_night_is_not_lost_in_the_noise_of_noon(seed):
     values = office(seed, 21)
     values[16 * DAY + 20] *= 1.8
