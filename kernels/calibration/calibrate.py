@@ -59,7 +59,9 @@ def calibrate_rows(
 def _judge(
     method: Method, state: Floats, residual: float, rounding: float, robust_score: float
 ) -> tuple[float, float]:
-    recent, tail, filters = state[_RECENT:_TAIL], state[_TAIL:SHARED_SIZE], state[SHARED_SIZE:]
+    recent = state[_RECENT:_TAIL]
+    tail = state[_TAIL:SHARED_SIZE]
+    filters = state[SHARED_SIZE:]
     surprise = innovation_of(filters, residual) if method.state_space else residual
     magnitude = abs(surprise)
     real = magnitude > rounding
@@ -67,7 +69,8 @@ def _judge(
     state[_ROWS] = state[_ROWS] * _FADE + 1
     state[_DEVIATING] = state[_DEVIATING] * _FADE + counts
 
-    score, p_value = 0.0, 1.0
+    score = 0.0
+    p_value = 1.0
     if counts:
         if held(recent) < _ENOUGH:
             score = score_of_student(robust_score, _EARLY_FREEDOM)

@@ -60,14 +60,18 @@ def _straightened(excess: float, theta: float) -> float:
 @stage
 def _log_survival(tail: Floats, excess: float) -> float:
     peaks = tail[_PEAKS] + _PRIOR_PEAKS
-    likeliest, weights, weighted = -math.inf, 0.0, 0.0
+    likeliest = -math.inf
+    weights = 0.0
+    weighted = 0.0
     for j in range(len(_THETAS)):
         theta = _THETAS[j]
         total = tail[_SUMS + j] + _PRIOR_EXCESS
         log_weight = -theta * (tail[_SUMS + j] + _PRIOR_LEAN) - peaks * math.log(total)
         if log_weight > likeliest:
             rescale = math.exp(likeliest - log_weight)
-            likeliest, weights, weighted = log_weight, weights * rescale, weighted * rescale
+            likeliest = log_weight
+            weights = weights * rescale
+            weighted = weighted * rescale
         weight = math.exp(log_weight - likeliest)
         weights += weight
         weighted -= weight * peaks * math.log1p(_straightened(excess, theta) / total)

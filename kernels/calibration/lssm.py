@@ -49,7 +49,9 @@ def observe(recent: Floats, filters: Floats, residual: float, longest_mask: int)
     masked = 0 < filters[_MASKED_RUN] <= longest_mask
     best = 0
     for j in range(_FILTERS):
-        state, doubt, gain = filters[_PREDICTIONS + j], filters[_DOUBTS + j], _GAINS[j]
+        state = filters[_PREDICTIONS + j]
+        doubt = filters[_DOUBTS + j]
+        gain = _GAINS[j]
         innovation = residual - state
         miss = abs(innovation) / level
         filters[_LOSSES + j] = filters[_LOSSES + j] * _FADE + min(miss, _WORST_MISS) ** 2

@@ -38,7 +38,8 @@ def remember(recent: Floats, magnitude: float) -> None:
     """Put a positive magnitude in place of the oldest. The level moves by one place at most."""
     recent[RING + int(recent[SEEN]) % KEPT] = magnitude
     recent[SEEN] += 1
-    level, rank = recent[LEVEL], level_rank(held(recent))
+    level = recent[LEVEL]
+    rank = level_rank(held(recent))
     above = 0
     for slot in range(RING, RECENT_SIZE):
         above += recent[slot] > level

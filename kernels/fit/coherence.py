@@ -18,7 +18,8 @@ _STEPS = 20
 @kernel
 def least_l1_norm(design: Floats, values: Floats, direction: Floats, scratch: Floats) -> float:
     """The least norm found. `design` is an orthonormal basis and a spare row; `values` zeros."""
-    window, rank = design.shape[0] - 1, design.shape[1]
+    window = design.shape[0] - 1
+    rank = design.shape[1]
     weight = values[window] = 2 * math.sqrt(window)
     least = math.inf
     for start in range(_STARTS):

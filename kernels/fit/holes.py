@@ -33,13 +33,15 @@ def longest_hole(window: int) -> int:
 @inline
 def _bridge(past: Vectors, length: int, longest: int, series: Vectors, unfilled: Vectors) -> None:
     """Fill the short holes of `series`, and set `unfilled` where a value is still missing."""
-    behind, before = splat(longest), splat(0.0)
+    behind = splat(longest)
+    before = splat(0.0)
     for i in range(length):  # for now a hole holds the value before it, and its distance from that
         behind = where(present(past[i]), 0.0, behind + 1.0)
         before = where(present(past[i]), series[i], before)
         series[i] = before
         unfilled[i] = behind
-    ahead, after = splat(longest), splat(0.0)
+    ahead = splat(longest)
+    after = splat(0.0)
     for i in range(length - 1, -1, -1):
         ahead = where(present(past[i]), 0.0, ahead + 1.0)
         after = where(present(past[i]), series[i], after)

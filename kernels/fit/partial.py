@@ -43,10 +43,8 @@ def _moments(matrix: Vectors, size: int) -> tuple[Vec, Vec]:
         even = 0.5 * matrix[i, i] * matrix[i, i]
         odd = matrix[i, 0] * matrix[i, 0] if i % 2 else splat(0.0)
         for j in range(i % 2, i, 2):
-            even, odd = (
-                fma(matrix[i, j], matrix[i, j], even),
-                fma(matrix[i, j + 1], matrix[i, j + 1], odd),
-            )
+            even = fma(matrix[i, j], matrix[i, j], even)
+            odd = fma(matrix[i, j + 1], matrix[i, j + 1], odd)
         total += matrix[i, i]
         squares = fma(2.0, even + odd, squares)
     return total, squares

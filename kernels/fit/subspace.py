@@ -61,7 +61,8 @@ def _solve_large(
     """By the partial solver, and by the full one in the lanes that it leaves."""
     solved = solve_partly(settings, due, trainer, partial)
     rest = due & ~solved
-    rank, left = splat(0.0), splat(0.0)
+    rank = splat(0.0)
+    left = splat(0.0)
     if anywhere(rest):
         rank, left = _solve_fully(settings, rest, trainer)
     for k in range(padded(settings.max_rank)):

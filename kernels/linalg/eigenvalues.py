@@ -45,9 +45,11 @@ def count_above(form: Tridiagonal, size: int, trials: Vectors, counts: Vectors) 
     before = registers()
     falls = registers()
     for k in range(PAIR):
-        minors[k], before[k] = _FIRST_MINOR, 0.0
+        minors[k] = _FIRST_MINOR
+        before[k] = 0.0
         if size % 2:
-            minors[k], before[k] = (trials[k] - form.diagonal[0]) * _FIRST_MINOR, _FIRST_MINOR
+            minors[k] = (trials[k] - form.diagonal[0]) * _FIRST_MINOR
+            before[k] = _FIRST_MINOR
         falls[k] = from_bits(bits_of(minors[k]) >> 63)
     for start in range(size % 2, size, _RESCALE_EVERY):
         if start > 1:
@@ -63,7 +65,8 @@ def count_above(form: Tridiagonal, size: int, trials: Vectors, counts: Vectors) 
                 fell = (bits_of(second) & (bits_of(first) ^ -1)) | (
                     bits_of(third) & (bits_of(second) ^ -1)
                 )
-                minors[k], before[k] = third, second
+                minors[k] = third
+                before[k] = second
                 falls[k] = from_bits(bits_of(falls[k]) + (fell >> 63))
     for k in range(PAIR):
         counts[k] = as_number(bits_of(falls[k]) * 2 - (bits_of(minors[k]) >> 63))
@@ -85,13 +88,16 @@ def _determinants(form: Tridiagonal, size: int, trials: Vectors, found: Vectors)
                     minors[k, part] = minors[k, part] * shrink * _FIRST_MINOR
         for i in range(start, min(start + _RESCALE_EVERY, size)):
             for k in range(PAIR):
-                minor, slope = minors[k, 0], minors[k, 1]
+                minor = minors[k, 0]
+                slope = minors[k, 1]
                 distance = trials[k] - form.diagonal[i]
                 minors[k, 0] = fma(distance, minor, -form.squares[i] * minors[k, 2])
                 minors[k, 1] = fma(distance, slope, fma(-form.squares[i], minors[k, 3], minor))
-                minors[k, 2], minors[k, 3] = minor, slope
+                minors[k, 2] = minor
+                minors[k, 3] = slope
     for k in range(PAIR):
-        found[0, k], found[1, k] = minors[k, 0], minors[k, 1]
+        found[0, k] = minors[k, 0]
+        found[1, k] = minors[k, 1]
 
 
 @inline

@@ -31,6 +31,7 @@ def hankel_gram(series: Vectors, length: int, first: Vec, window: int, gram: Vec
     for i in range(window - 1):
         leaving[i] = gather(series, start + i)
     for i in range(window - 1):
-        left, joined = leaving[i], joining[i]
+        left = leaving[i]
+        joined = joining[i]
         for j in range(i + 1):
             gram[i + 1, j + 1] = fma(joined, joining[j], fma(-left, leaving[j], gram[i, j]))

@@ -192,7 +192,8 @@ def _lowest_on_edge(simplex: _Simplex, rows: int, rank: int, column: int) -> int
             descent -= rise + 2 * abs(entries[trial * rank])
             if descent <= 0:
                 break
-            start, count = split, count - 1
+            start = split
+            count = count - 1
     return found
 
 
@@ -202,7 +203,8 @@ def _pivot(simplex: _Simplex, rows: int, rank: int, row: int, column: int) -> No
     tableau = simplex.tableau
     ratios = simplex.pull
     pivot = tableau[row * rank + column]
-    step, nudge_step = simplex.residual[row] / pivot, simplex.nudge[row] / pivot
+    step = simplex.residual[row] / pivot
+    nudge_step = simplex.nudge[row] / pivot
     for k in range(rank):
         ratios[k] = tableau[row * rank + k] / pivot
     for i in range(rows + rank):

@@ -64,7 +64,8 @@ def _multiply(matrix: Vectors, size: int, x: Vectors, y: Vectors) -> None:
                 first, second = fma(entry, held[i, 0], first), fma(entry, held[i, 1], second)
                 for k in range(2):
                     sums[i, k] = fma(entry, x[k, j], sums[i, k])
-            y[0, j], y[1, j] = first, second
+            y[0, j] = first
+            y[1, j] = second
         for i in range(_ROWS):
             for k in range(2):
                 y[k, start + i] = sums[i, k]
@@ -96,7 +97,8 @@ def _remove(others: Vectors, size: int, y: Vectors, products: Vectors) -> None:
         for n in range(_NEIGHBOURS):
             first = fma(-sums[0, n], others[n, i], first)
             second = fma(-sums[1, n], others[n, i], second)
-        y[0, i], y[1, i] = first, second
+        y[0, i] = first
+        y[1, i] = second
     for k in range(2):
         for n in range(_NEIGHBOURS):
             products[k, n] = sums[k, n]
@@ -112,7 +114,8 @@ def _orthonormalize(y: Vectors, size: int, least: float, squares: Vectors) -> No
         first = fma(y[0, i], y[0, i], first)
         second = fma(y[1, i], y[1, i], second)
         product = fma(y[0, i], y[1, i], product)
-    squares[0], squares[1] = first, second
+    squares[0] = first
+    squares[1] = second
     shrink = where(first > least, 1.0 / sqrt(first), 0.0)
     second = splat(0.0)
     for i in range(size):

@@ -87,7 +87,8 @@ def reduce(matrix: Vectors, size: int, form: Tridiagonal) -> None:
             upper[i] = a
             lower[i] = b
             lower[i + 1] = c
-            sum0, sum1 = fma(a, u0, b * u1), fma(b, u0, c * u1)
+            sum0 = fma(a, u0, b * u1)
+            sum1 = fma(b, u0, c * u1)
             for j in range(i):
                 vj = v[j]
                 wj = w[j]
@@ -97,7 +98,8 @@ def reduce(matrix: Vectors, size: int, form: Tridiagonal) -> None:
                 upper[j] = a
                 lower[j] = b
                 product[j] = fma(a, u0, fma(b, u1, product[j]))
-                sum0, sum1 = fma(a, uj, sum0), fma(b, uj, sum1)
+                sum0 = fma(a, uj, sum0)
+                sum1 = fma(b, uj, sum1)
             product[i] = sum0
             product[i + 1] = sum1
 

@@ -67,20 +67,28 @@ def advance_series(
     extras: Extras | None,
 ) -> None:
     """Score the series in `queue`, whose rows lie at the places that `offsets` gives."""
-    model, cursors, history, taken = work.model, work.cursors, work.history, work.block.steps
+    model = work.model
+    cursors = work.cursors
+    history = work.history
+    taken = work.block.steps
     for i in range(MEMORY_SIZE):
         model.memory[i] = splat(0.0)
     for lane in range(LANES):
         cursors[lane, SERIES] = -1
     _rewind(settings, work, 0)
-    head, queued, loaded = settings.max_train, 0, False
+    head = settings.max_train
+    queued = 0
+    loaded = False
     while True:
         steps = -1
         for lane in range(LANES):
             if cursors[lane, SERIES] < 0 and queued < queue.size:
-                series, queued = queue[queued], queued + 1
-                cursors[lane, SERIES], cursors[lane, WAITED] = series, 0
-                cursors[lane, PLACE], cursors[lane, END] = offsets[series], offsets[series + 1]
+                series = queue[queued]
+                queued = queued + 1
+                cursors[lane, SERIES] = series
+                cursors[lane, WAITED] = 0
+                cursors[lane, PLACE] = offsets[series]
+                cursors[lane, END] = offsets[series + 1]
                 put(model.memory, UNTIL_FIT, lane, -1.0)
                 starts = records.old_offsets
                 if starts.size and starts[series] < starts[series + 1]:
@@ -110,7 +118,8 @@ def advance_series(
         loaded &= not score_round(settings, head, steps, loaded, work, extras)
 
         for lane in range(LANES):
-            series, own = cursors[lane, SERIES], int(get(taken, 0, lane))
+            series = cursors[lane, SERIES]
+            own = int(get(taken, 0, lane))
             if series < 0:
                 continue
             store_results(settings, rows, cursors, lane, model.memory, work.block)

@@ -82,14 +82,18 @@ def load_rows(
     block: Block,
 ) -> int:
     """Put a lane's next steps in the history, up to its next fit. Returns how many."""
-    place, end, waited = cursors[lane, PLACE], cursors[lane, END], cursors[lane, WAITED]
-    cursors[lane, ROUND_PLACE], cursors[lane, ROUND_WAITED] = place, waited
+    place = cursors[lane, PLACE]
+    end = cursors[lane, END]
+    waited = cursors[lane, WAITED]
+    cursors[lane, ROUND_PLACE] = place
+    cursors[lane, ROUND_WAITED] = waited
     until_fit = int(get(memory, UNTIL_FIT, lane))
     is_mature = settings.as_needed and get(memory, STEPS, lane) >= settings.max_train
     interval = check_interval(settings) if is_mature else settings.retrain_every
     limit = min(until_fit if until_fit > 0 else interval, MOST_STEPS)
     is_timed = rows.times.size > 0
-    warming, steps = until_fit < 0, 0
+    warming = until_fit < 0
+    steps = 0
     if not warming:
         while steps < min(limit, end - place) and _skip(rows, place + steps) == 0:
             row = row_at(rows.order, place + steps)
@@ -99,13 +103,15 @@ def load_rows(
             steps += 1
         place += steps
 
-    seen, values = get(memory, ROWS, lane), get(memory, VALUES, lane)
+    seen = get(memory, ROWS, lane)
+    values = get(memory, VALUES, lane)
     while place < end and steps < (MOST_STEPS if warming else limit):
         skip = _skip(rows, place)
         if waited < skip:
             put(now, steps, lane, NAN)
             put(block.position, steps, lane, NAN)
-            steps, waited = steps + 1, waited + 1
+            steps = steps + 1
+            waited = waited + 1
             continue
         row = row_at(rows.order, place)
         value = _clipped(rows.values[row])
@@ -114,14 +120,17 @@ def load_rows(
             if is_timed:
                 put(block.position, steps, lane, rows.times[row])
             steps += 1
-        place, waited = place + 1, 0
+        place = place + 1
+        waited = 0
         if warming:
-            seen, values = seen + 1, values + (skip >= 0 and not math.isnan(value))
+            seen = seen + 1
+            values = values + (skip >= 0 and not math.isnan(value))
             if _warmed_up(settings, seen, values, get(memory, STEPS, lane) + steps):
                 break
     put(memory, ROWS, lane, seen)
     put(memory, VALUES, lane, values)
-    cursors[lane, PLACE], cursors[lane, WAITED] = place, waited
+    cursors[lane, PLACE] = place
+    cursors[lane, WAITED] = waited
     return steps
 
 
@@ -130,17 +139,22 @@ def store_results(
     settings: Settings, rows: Rows, cursors: Ints, lane: int, memory: Vectors, block: Block
 ) -> None:
     """Write the results of a lane's round to its rows, and count its steps."""
-    step, steps = -1 - cursors[lane, ROUND_WAITED], get(block.steps, 0, lane)
-    expected, scale = get(memory, LAST_EXPECTED, lane), get(memory, LAST_SCALE, lane)
+    step = -1 - cursors[lane, ROUND_WAITED]
+    steps = get(block.steps, 0, lane)
+    expected = get(memory, LAST_EXPECTED, lane)
+    scale = get(memory, LAST_SCALE, lane)
     for place in range(cursors[lane, ROUND_PLACE], cursors[lane, PLACE]):
-        row, skip = row_at(rows.order, place), _skip(rows, place)
+        row = row_at(rows.order, place)
+        skip = _skip(rows, place)
         if skip >= 0:
             step += skip + 1
-            expected, scale = get(block.expected, step, lane), get(block.scale, step, lane)
+            expected = get(block.expected, step, lane)
+            scale = get(block.scale, step, lane)
             score = get(block.score, step, lane)
         else:
             score = min(abs(rows.values[row] - expected) / scale, HIGHEST_SCORE)
-        rows.expected[row], rows.score[row] = expected, score
+        rows.expected[row] = expected
+        rows.score[row] = score
         if settings.bands:
             reach = settings.threshold * scale
             is_plain = skip < 0 or not settings.context
@@ -149,7 +163,8 @@ def store_results(
     put(memory, LAST_EXPECTED, lane, expected)
     put(memory, LAST_SCALE, lane, 0.0 if math.isnan(expected) else scale)
 
-    total, until_fit = get(memory, STEPS, lane) + steps, get(memory, UNTIL_FIT, lane)
+    total = get(memory, STEPS, lane) + steps
+    until_fit = get(memory, UNTIL_FIT, lane)
     put(memory, STEPS, lane, total)
     if until_fit >= 0:
         put(memory, UNTIL_FIT, lane, until_fit - steps)

@@ -55,12 +55,15 @@ def _seed_errors(
     settings: Settings, head: int, count: int, first: Mask, work: Workspace, extras: Extras | None
 ) -> None:
     """Put the training points' own |residuals| in the history of the lanes that had a first fit."""
-    window, x, level = settings.window, work.block.centred, work.model.memory[LEVEL]
+    window = settings.window
+    x = work.block.centred
+    level = work.model.memory[LEVEL]
     held = minimum(work.model.memory[STEPS], settings.max_train)
     for back in range(largest(where(first, held, 0.0)), window - 1, -1):
         for i in range(window):
             x[i] = work.history[SEEN, head - back + i] - level
-        wanted, newest = first & (held >= back), head - back + window - 1
+        wanted = first & (held >= back)
+        newest = head - back + window - 1
         project(settings, x, 1, count, work.projector)
         value, _ = estimate(
             settings, x, x, splat(-1.0), 0, count, wanted, work.model, work.projector, extras
@@ -82,9 +85,11 @@ def _refit(
     settings: Settings, head: int, due: Mask, afresh: Mask, work: Workspace, extras: Extras | None
 ) -> None:
     """Fit and prepare the lanes that are due, and renew their scales; from nothing if `afresh`."""
-    memory, now = work.model.memory, view(work.history, SEEN, head)
+    memory = work.model.memory
+    now = view(work.history, SEEN, head)
     fitted = fit(settings, now, due, work.model, work.trainer, extras)
-    count, noise = _column_count(memory), memory[NOISE]
+    count = _column_count(memory)
+    noise = memory[NOISE]
     prepare(settings, work.model.basis, count, work.projector)
     if settings.span < settings.window:
         noise *= sqrt(1.0 + least_leverage(count, work.projector))
@@ -106,7 +111,8 @@ def _needs_fit(settings: Settings, work: Workspace) -> Mask:
     A model that is still in touch with its series waits until an incident has left the history.
     """
     memory = work.model.memory
-    spread, foreseen = deviation(memory), memory[FITTED_SPREAD]
+    spread = deviation(memory)
+    foreseen = memory[FITTED_SPREAD]
     age = memory[STEPS] - memory[FITTED_AT]
     longest = REFIT_CHECKS * check_interval(settings)
     needs = (
@@ -122,8 +128,10 @@ def _needs_fit(settings: Settings, work: Workspace) -> Mask:
 @inline
 def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Workspace) -> None:
     """No estimate reaches the values before `begins`. A wild one takes the value after it."""
-    memory, reach = work.model.memory, REACH * work.model.memory[MAGNITUDE]
-    seen, aside = view(work.history, SEEN, head), view(work.history, SET_ASIDE, head)
+    memory = work.model.memory
+    reach = REACH * work.model.memory[MAGNITUDE]
+    seen = view(work.history, SEEN, head)
+    aside = view(work.history, SET_ASIDE, head)
     for step in range(-1, -largest(-begins) - settings.window, -1):
         early = (begins < 0.0) & (begins > step) & (begins - settings.window < step)
         wild = early & (abs(seen[step] - memory[LEVEL]) > reach) & (reach > 0.0)
@@ -140,7 +148,8 @@ def _replay_warmup(
 
     If anything was repaired, fit again without it.
     """
-    memory, reach = work.model.memory, min(settings.max_train, MOST_STEPS)
+    memory = work.model.memory
+    reach = min(settings.max_train, MOST_STEPS)
     begins = where(first, settings.window - 1.0 - minimum(memory[STEPS], reach), 0.0)
     start = -largest(-begins)
     if settings.by_spread:
@@ -164,7 +173,8 @@ def score_round(
     A lane is due a fit when its count of steps until the next is 0. `changed` says that a model
     has been loaded and not yet prepared. Returns whether any lane had a model to score with.
     """
-    block, memory = work.block, work.model.memory
+    block = work.block
+    memory = work.model.memory
     due = (block.steps[0] > 0.0) & (memory[UNTIL_FIT] == 0.0)
     is_mature = (memory[STEPS] >= settings.max_train) & settings.as_needed
     keep(memory, UNTIL_FIT, due, where(is_mature, check_interval(settings), settings.retrain_every))

@@ -138,7 +138,8 @@ def score_steps(
             per_shape = where(has_shape, work.context.row[PER_SHAPE], 1.0)
             scaled &= work.context.memory[LAST_EVIDENCE] <= FLAG_SCORE
 
-        estimated, leverage = splat(0.0), splat(0.0)
+        estimated = splat(0.0)
+        leverage = splat(0.0)
         if anywhere(live):
             marks = view(work.history, SET_ASIDE, head + step - window + 1)
             estimated, leverage = _predict(
@@ -147,13 +148,15 @@ def score_steps(
         residual = x[window - 1] - estimated
         expected = estimated + level
         held = memory[HELD_SHIFT]
-        error, shown = abs(residual), abs(residual + held)
+        error = abs(residual)
+        shown = abs(residual + held)
         stderr_ratio = splat(1.0)
         # The estimate is less certain for each point that was dropped.
         is_uncertain = (leverage > least) & (settings.span < window)
         if anywhere(is_uncertain):
             stderr_ratio = where(is_uncertain, sqrt((1.0 + leverage) * usual), 1.0)
-            error, shown = error / stderr_ratio, shown / stderr_ratio
+            error = error / stderr_ratio
+            shown = shown / stderr_ratio
         error *= per_shape
         size = abs(expected) if settings.context else maximum(abs(now[step]), abs(expected))
         scale = update_scale(memory, error, size, scaled)

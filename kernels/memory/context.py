@@ -122,7 +122,10 @@ FIRST_SAMPLE = FIRST_ROUTINE  # the first rows borrow this room, which they leav
 CONTEXT_SIZE = FIRST_ROUTINE + 2 * TERMS * ROUTINE_FIELDS
 
 # The most slots of each table, and where it starts in `Context.tables`. A slot of peaks has two.
-MOST_SHORT, MOST_LONG, MOST_LONG_PEAKS, SEARCH_BINS = 288, 672, 168, 256
+MOST_SHORT = 288
+MOST_LONG = 672
+MOST_LONG_PEAKS = 168
+SEARCH_BINS = 256
 TABLE_STARTS = tuple(
     np.cumsum([0, MOST_SHORT, MOST_LONG, 2 * MOST_SHORT, 2 * MOST_LONG_PEAKS, SEARCH_BINS]).tolist()
 )

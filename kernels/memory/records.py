@@ -27,7 +27,8 @@ def load(
     """Fill an empty lane from the record that starts at `at`. `now` is the history at its head."""
     for i in range(MEMORY_SIZE):
         put(model.memory, i, lane, records[at + i])
-    at, held = at + MEMORY_SIZE, held_steps(settings, model, lane)
+    at = at + MEMORY_SIZE
+    held = held_steps(settings, model, lane)
     if held >= settings.window:
         for k in range(settings.max_rank):
             put(model.ridge, k, lane, records[at])
@@ -37,7 +38,8 @@ def load(
     for channel in range(settings.channels):
         for i in range(held):
             put(view(now, channel), i - held, lane, records[at + i])
-        at, held = at + held, min(held, settings.side_history)
+        at = at + held
+        held = min(held, settings.side_history)
 
 
 @stage
@@ -47,7 +49,8 @@ def save(
     """Write a lane's record at `at`."""
     for i in range(MEMORY_SIZE):
         records[at + i] = get(model.memory, i, lane)
-    at, held = at + MEMORY_SIZE, held_steps(settings, model, lane)
+    at = at + MEMORY_SIZE
+    held = held_steps(settings, model, lane)
     if held >= settings.window:
         for k in range(settings.max_rank):
             records[at] = get(model.ridge, k, lane) + 0.0
@@ -57,7 +60,8 @@ def save(
     for channel in range(settings.channels):
         for i in range(held):
             records[at + i] = get(view(now, channel), i - held, lane)
-        at, held = at + held, min(held, settings.side_history)
+        at = at + held
+        held = min(held, settings.side_history)
 
 
 @stage

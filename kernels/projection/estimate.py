@@ -67,12 +67,14 @@ def estimate(
 
     It starts from what `project` left for `step`, and spoils what it left for step 0.
     """
-    value, leverage = projector.estimates[step], projector.leverages[step]
+    value = projector.estimates[step]
+    leverage = projector.leverages[step]
     reach = _CANCELLATION * (model.memory[MAGNITUDE] + abs(value))
     doubtful = wanted & ~(present(value) & (projector.picked[step, 0] <= reach + 1e-300))
     if anywhere(doubtful):
         careful, its_leverage = project_masked(settings, x, marks, bar, count, model, projector)
-        value, leverage = where(doubtful, careful, value), where(doubtful, its_leverage, leverage)
+        value = where(doubtful, careful, value)
+        leverage = where(doubtful, its_leverage, leverage)
     if extras is None:
         return value, leverage
     if settings.l1:

@@ -106,7 +106,8 @@ def project_masked(
         for i in range(span):
             kept[i] = where((kept[i] >= 0.0) & (kept[i] < edge), 1.0, 0.0)
     _normal_equations(settings, x, count, prior, model, projector)
-    values, tail = count, count + 1
+    values = count
+    tail = count + 1
     # Reaching across a hole leans on the model's being right, which the leverage takes for granted.
     mistrust = span / maximum(known, 1.0)
     return (

@@ -12,7 +12,8 @@ from rpe_fast.kernels.linalg.quantiles import INFINITY, cut_at
 from rpe_fast.kernels.memory.workspace import REPAIR_LIMIT, REPAIR_RUN
 
 _QUANTILE = 0.95
-_RISE, _FALL = 1.5, 0.98
+_RISE = 1.5
+_FALL = 0.98
 
 
 @stage

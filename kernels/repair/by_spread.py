@@ -41,14 +41,20 @@ def _put_back(
     settings: Settings, history: Vectors, room: int, lasting: Mask, frozen: Mask, memory: Vectors
 ) -> None:
     """End the runs whose newest value is at `history[0]`, which has `room` steps before it."""
-    seen, aside = view(history, SEEN), view(history, SET_ASIDE)
-    length, total, reach, onset = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    seen = view(history, SEEN)
+    aside = view(history, SET_ASIDE)
+    length = splat(0.0)
+    total = splat(0.0)
+    reach = splat(0.0)
+    onset = splat(0.0)
     for back in range(min(settings.window, room + 1)):
         member = lasting & (aside[-back] < HOLE) & (length <= settings.max_repair_run)
-        length, reach = where(member, length + 1.0, length), where(member, back, reach)
+        length = where(member, length + 1.0, length)
+        reach = where(member, back, reach)
         onset = where(member, aside[-back] - seen[-back], onset)
         total += where(member, onset, 0.0)
-    shift, scatter = total / length, splat(0.0)
+    shift = total / length
+    scatter = splat(0.0)
     for back in range(min(settings.window, room + 1)):
         member = lasting & (aside[-back] < HOLE) & (reach >= back)
         scatter += where(member, abs(aside[-back] - seen[-back] - shift), 0.0)

@@ -55,7 +55,9 @@ def count_skips(
         while place < end:
             if own[_EXACT] >= _KEPT:
                 # Every kept difference is the step, so more of the same teach nothing.
-                last, usual, start = own[_LAST], own[_STEP], place
+                last = own[_LAST]
+                usual = own[_STEP]
+                start = place
                 while place < end and times[row_at(order, place)] - last == usual:
                     skips[np.uint64(place - offsets[0])] = 0
                     last += usual
@@ -74,7 +76,8 @@ def count_skips(
 @stage
 def _tick(clock: Ints, time: int, given: int) -> int:
     """Move one clock to `time`. Returns the steps absent before it, or REPEAT."""
-    seen, difference = clock[_SEEN], time - clock[_LAST]
+    seen = clock[_SEEN]
+    difference = time - clock[_LAST]
     if seen == 0:
         clock[_SEEN] = 1
         clock[_LAST] = clock[_ANCHOR] = time
@@ -83,16 +86,19 @@ def _tick(clock: Ints, time: int, given: int) -> int:
         return REPEAT
     before = clock[_RECENT + (seen - 1) % _KEPT]
     clock[_RECENT + seen % _KEPT] = difference
-    clock[_SEEN], clock[_LAST] = seen + 1, time
+    clock[_SEEN] = seen + 1
+    clock[_LAST] = time
     if given:
-        clock[_STEP], clock[_REGULAR] = given, 1
+        clock[_STEP] = given
+        clock[_REGULAR] = 1
     else:
         departs = abs(difference - clock[_STEP]) > clock[_STEP] // 4
         urgent = departs and (clock[_REGULAR] != 0 or seen < _KEPT)
         if urgent or seen % 8 == 0 or (seen < 8 and difference != clock[_STEP]):
             _learn_step(clock, seen)
         _refine_mean(clock, difference)
-    step, anchor = clock[_STEP], clock[_ANCHOR]
+    step = clock[_STEP]
+    anchor = clock[_ANCHOR]
     clock[_EXACT] = clock[_EXACT] + 1 if difference == step and clock[_REGULAR] else 0
 
     span = time - anchor
@@ -131,13 +137,15 @@ def _learn_step(clock: Ints, seen: int) -> None:
             smaller += other < difference
         if smaller <= count // 4 and difference > quartile:
             quartile = difference
-    excess, near = 0.0, _near(recent, quartile)
+    excess = 0.0
+    near = _near(recent, quartile)
     for difference in recent:
         if 0.7 * quartile <= difference < 1.5 * quartile:
             excess += difference - quartile
     step = clock[_STEP] = quartile + int(excess / near)
     if seen <= _KEPT or abs(step - clock[_MEAN]) > step // 5:
-        clock[_MEAN], clock[_WEIGHT] = step, near
+        clock[_MEAN] = step
+        clock[_WEIGHT] = near
     elif trusted and clock[_PASSES] >= 8:
         # One very late row does not undo a long record.
         clock[_STEP], clock[_PASSES] = clock[_MEAN], min(clock[_PASSES], 2 * _KEPT) - 4

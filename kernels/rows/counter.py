@@ -37,7 +37,8 @@ def fill_rates(
     `allows_glitches`, a leap back to that total has no rate, since the fall was a misreading.
     """
     for series in range(offsets.size - 1):
-        last, then = tallies[series, 0], tallies[series, 1]
+        last = tallies[series, 0]
+        then = tallies[series, 1]
         unit = tallies[series, 2]
         peak = tallies[series, 3]
         for place in range(offsets[series], offsets[series + 1]):
@@ -55,7 +56,9 @@ def fill_rates(
                 rates.rate[row] = (total - last) / rates.elapsed[row]
             if total < last:
                 peak = last
-            last, then = total if math.isfinite(total) else math.nan, now
-        tallies[series, 0], tallies[series, 1] = last, then
+            last = total if math.isfinite(total) else math.nan
+            then = now
+        tallies[series, 0] = last
+        tallies[series, 1] = then
         tallies[series, 2] = unit
         tallies[series, 3] = peak

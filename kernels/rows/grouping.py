@@ -18,13 +18,16 @@ def take_census(codes: Positions, times: Ints, numbers: Positions, census: Ints)
     Both start as zeros. Empty `times` means row order. Returns the count of series, and of runs of
     rows with one code: where the two are equal, the rows are already grouped.
     """
-    count, runs, previous = 0, 0, -1
+    count = 0
+    runs = 0
+    previous = -1
     for row in range(codes.size):
         code = codes[row]
         runs += code != previous
         previous = code
         if numbers[code] == 0:
-            census[count, FIRST], census[count, LATEST] = row, NO_TIME
+            census[count, FIRST] = row
+            census[count, LATEST] = NO_TIME
             count += 1
             numbers[code] = count
         series = np.uint64(numbers[code] - 1)
@@ -64,11 +67,14 @@ def sort_by_time(
     for series in range(offsets.size - 1):
         if census[series, REORDERED] == 0:
             continue
-        start, size = offsets[series], offsets[series + 1] - offsets[series]
+        start = offsets[series]
+        size = offsets[series + 1] - offsets[series]
         for i in range(size):
             rows[i] = order[start + i]
             keys[i] = times[rows[i]]
-        source, target, width = 0, size, 1
+        source = 0
+        target = size
+        width = 1
         while width < size:
             for low in range(0, size, 2 * width):
                 left = source + low
@@ -80,7 +86,8 @@ def sort_by_time(
                     else:
                         from_right = right < end
                     taken = np.uint64(left + (right - left) * from_right)
-                    keys[np.uint64(out)], rows[np.uint64(out)] = keys[taken], rows[taken]
+                    keys[np.uint64(out)] = keys[taken]
+                    rows[np.uint64(out)] = rows[taken]
                     right += from_right
                     left += 1 - from_right
             source, target, width = target, source, 2 * width

@@ -29,9 +29,12 @@ def closures(schedules: Ints) -> Ints:
 def open_steps(schedule: Ints, last: int, time: int, step: int, seen: int) -> int:
     """The steps between two rows that are not closed time. `seen` is the series' rows so far."""
     length = time - last - step
-    left, daily, scheduled = length, 0, False
+    left = length
+    daily = 0
+    scheduled = False
     for at in range(0, SCHEDULE_SIZE, _FIELDS):
-        period, closed = schedule[at + _PERIOD], schedule[at + _LENGTH]
+        period = schedule[at + _PERIOD]
+        closed = schedule[at + _LENGTH]
         if period == 0:
             continue
         if last - schedule[at + _MIDDLE] > period + _HOUR:
@@ -74,7 +77,8 @@ def _recurs(
 ) -> bool:
     """Remember a gap that no closure explains, and say whether it has now become one."""
     steps = (length + step // 2) // step
-    slot, weakest = -1, length + 1
+    slot = -1
+    weakest = length + 1
     for at in range(0, SCHEDULE_SIZE, _FIELDS):
         if schedule[at + _PERIOD] != 0:
             continue  # A closure is not displaced by an outage that is just as long.
@@ -83,7 +87,8 @@ def _recurs(
             break
         worth = schedule[at + _LENGTH] if middle - schedule[at + _MIDDLE] < 2 * _WEEK else 0
         if worth < weakest:
-            slot, weakest = at, worth
+            slot = at
+            weakest = worth
     if slot < 0 or step > _DAY + _HOUR:
         return False
 
@@ -109,6 +114,8 @@ def _recurs(
         since_sunday = (middle + (length + step) // 2 - _SUNDAY_NOON) % _WEEK
         if since_sunday < _DAY + 12 * _HOUR:
             period = _WEEK
-    schedule[slot + _LENGTH], schedule[slot + _MIDDLE] = length, middle
-    schedule[slot + _RETURNS], schedule[slot + _PERIOD] = returns, period
+    schedule[slot + _LENGTH] = length
+    schedule[slot + _MIDDLE] = middle
+    schedule[slot + _RETURNS] = returns
+    schedule[slot + _PERIOD] = period
     return period != 0

@@ -15,10 +15,12 @@ def band_limit(tuning: Tuning, context: Context, threshold: float, side: float) 
     """The farthest value on one side of the expected one that would not be flagged."""
     row = context.row
     unit = minimum(maximum(row[ALLOWED], row[ESTIMATE_SPREAD]), 1e298)
-    inside, outside = splat(1.0 / _RANGE), splat(_RANGE)
+    inside = splat(1.0 / _RANGE)
+    outside = splat(_RANGE)
     for _ in range(_HALVINGS):
         middle = sqrt(inside * outside)
         flagged = score_value(tuning, context, row[EXPECTED] + side * middle * unit) > threshold
-        inside, outside = where(flagged, inside, middle), where(flagged, middle, outside)
+        inside = where(flagged, inside, middle)
+        outside = where(flagged, middle, outside)
     limit: Vec = row[EXPECTED] + side * where(inside > 1.0 / _RANGE, inside, 0.0) * unit
     return limit

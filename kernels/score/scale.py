@@ -11,7 +11,8 @@ _ROUNDING = 1e-11  # residuals under this share of the value are rounding error
 @inline
 def reseed(memory: Vectors, fitted: Mask, afresh: Mask, noise: Vec) -> None:
     """After a fit: start the spread from its noise, or correct a spread left far from it."""
-    spread, noise = memory[SPREAD], noise * (1.0 / TO_SIGMA)
+    spread = memory[SPREAD]
+    noise = noise * (1.0 / TO_SIGMA)
     far = (spread < FAR_SHARE * noise) | ((FAR_SHARE * spread > noise) & (noise > 0.0))
     stale = fitted & (afresh | far)
     memory[SPREAD] = where(stale, noise, memory[SPREAD])

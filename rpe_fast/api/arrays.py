@@ -13,7 +13,8 @@ from rpe_fast.options import Options, choose_options
 from rpe_fast.support.threads import run_tasks, thread_count
 
 # Points in one call of the core, so that its other results stay small and in the cache.
-_LEAST_BLOCK, _MOST_BLOCK = 1 << 13, 1 << 18
+_LEAST_BLOCK = 1 << 13
+_MOST_BLOCK = 1 << 18
 
 
 def _as_floats(array: ArrayLike) -> Floats:
@@ -60,8 +61,10 @@ def residuals(
     """
     _, chosen = choose_options(preset, options, changes)
     values = _as_floats(array)
-    table, threads = np.atleast_2d(values), thread_count(threads)
-    found, length = np.empty(table.shape), table.shape[1]
+    table = np.atleast_2d(values)
+    threads = thread_count(threads)
+    found = np.empty(table.shape)
+    length = table.shape[1]
     points = min(max(table.size // (4 * threads), _LEAST_BLOCK), _MOST_BLOCK)
     at_once = LANES * max(points // (LANES * max(length, 1)), 1)
 

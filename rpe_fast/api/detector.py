@@ -23,7 +23,8 @@ from rpe_fast.kernels.rows.grouping import NO_TIME
 from rpe_fast.options import Options, choose_options
 from rpe_fast.state import table as state_table
 
-_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
 _UNTIMED = Columns((), None, ("value",))
 
 
@@ -120,14 +121,16 @@ class Detector:
             time: A datetime, number or text, given with every point or with none. With it the
                 detector sees gaps, and a point that comes after a later one is `stale`.
         """
-        number, columns = _number(value), self._columns or self._infer_columns(time)
+        number = _number(value)
+        columns = self._columns or self._infer_columns(time)
         times = None
         if columns.time is not None:
             tick = _tick(time, columns)
             if tick is None or tick < self._last_time or tick <= self._watermark:
                 why = status.NO_TIME if tick is None else status.STALE
                 return Result(None, None, None, False, status.NAMES[why])
-            times, self._last_time = np.array([tick]), tick
+            times = np.array([tick])
+            self._last_time = tick
         elif time is not None:
             raise InputError("the earlier points had no time: give one with every point or none")
         if self._columns is None or self._axis is None:
@@ -137,7 +140,8 @@ class Detector:
             self._options, point, self._states, keep_state=True, threads=1
         )
         assert states is not None
-        self._states, self._columns = states, columns
+        self._states = states
+        self._columns = columns
         result = Result(
             _present(scores.residual),
             _present(scores.expected),
@@ -160,7 +164,8 @@ class Detector:
         from rpe_fast.state.header import Header
         from rpe_fast.state.lock import locked
 
-        columns, target = self._columns or _UNTIMED, writing.writable_path(path, "state")
+        columns = self._columns or _UNTIMED
+        target = writing.writable_path(path, "state")
         latest = np.array([self._last_time])
         row = state_table.as_frame(pl.DataFrame(), columns.values[0], self._states, latest, None)
         with (
@@ -191,10 +196,12 @@ class Detector:
         detector._preset = header.preset
         detector._zone = header.zone
         if saved.height:
-            row, one = pl.concat(saved.chunks()), group_rows(pl.DataFrame(), 1, None)
+            row = pl.concat(saved.chunks())
+            one = group_rows(pl.DataFrame(), 1, None)
             found = state_table.look_up(row, one, row["_metric"][0])
             assert found is not None
-            detector._states, detector._columns = found.states, header.columns
+            detector._states = found.states
+            detector._columns = header.columns
             detector._last_time = detector._watermark = int(found.last_time[0])
             detector._learn_held(found.held, header.extent.newest if header.extent else NO_TIME)
         return detector

@@ -14,7 +14,8 @@ def without_stale(
     groups: Groups, times: Ints, watermark: Ints
 ) -> tuple[Ints, Positions | None, Positions]:
     """Offsets and order of the rows after each series' watermark, and the other rows."""
-    offsets, order = groups.offsets, groups.order
+    offsets = groups.offsets
+    order = groups.order
     filled, earliest = _earliest(offsets, order, times)
     if not (earliest <= watermark[filled]).any():
         return offsets, order, np.empty(0, np.uint32)

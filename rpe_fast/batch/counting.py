@@ -51,7 +51,8 @@ def tally_scores(
     if counts["flagged"]:
         examples["flagged"] = _names(ids, _some_rows(scores.is_anomaly), metric)
     for code in range(1, int(scores.status.max(initial=0)) + 1):
-        found, name = scores.status == code, status.NAMES[code]
+        found = scores.status == code
+        name = status.NAMES[code]
         if count := int(np.count_nonzero(found)):
             counts[name] = count
             counts["ok"] -= count

@@ -91,10 +91,13 @@ def score_batch(
 
     def metric(value: str) -> _Metric:
         before = state_table.look_up(state, groups, value)
-        offsets, order, stale = groups.offsets, groups.order, np.empty(0, np.uint32)
+        offsets = groups.offsets
+        order = groups.order
+        stale = np.empty(0, np.uint32)
         repeats = np.empty(0, np.int64)
         if cutoffs.all_stale:
-            offsets, order = np.zeros_like(offsets), np.empty(0, np.uint32)
+            offsets = np.zeros_like(offsets)
+            order = np.empty(0, np.uint32)
             stale = np.arange(frame.height, dtype=np.uint32)
         elif before is not None and grouped.times is not None:
             offsets, order, stale = without_stale(groups, grouped.times, before.watermark)
@@ -104,7 +107,8 @@ def score_batch(
         is_counter = counters.counters_among(options, groups.keys, len(offsets) - 1, value)
         return _Metric(value, fleet, before, stale, repeats, is_counter)
 
-    results, kept = [], []
+    results = []
+    kept = []
     latest = np.full(len(groups.latest), NO_TIME) if grouped.times is None else groups.latest
     size = stack_size(len(latest), frame.height)
     for start in range(0, len(columns.values), size):
@@ -113,7 +117,8 @@ def score_batch(
             tally += tally_continuity(groups.keys, metrics[0].repeats)
         advanced = _advanced(advance, metrics, grouped.times, latest, cutoffs)
         for own, (scores, after, held) in zip(metrics, advanced, strict=True):
-            scores.status[grouped.untimed], scores.status[own.stale] = status.NO_TIME, status.STALE
+            scores.status[grouped.untimed] = status.NO_TIME
+            scores.status[own.stale] = status.STALE
             label = own.name if len(columns.values) > 1 else None
             tally += tally_scores(scores, grouped.ids, groups.keys, label)
             tally += counters.tally(groups.keys, own.name, own.fleet, own.is_counter, options)

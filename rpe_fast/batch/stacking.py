@@ -25,7 +25,8 @@ def advance_stacked(
     """What `advance` gives each fleet, from one call. They have the same series, rows and times."""
     if len(fleets) == 1:
         return [advance(fleets[0], states[0])]
-    series, rows = len(fleets[0].offsets) - 1, len(fleets[0].values)
+    series = len(fleets[0].offsets) - 1
+    rows = len(fleets[0].values)
     start = _stacked_states(states, series) if any(states) else None
     scores, after = advance(_stacked_fleet(fleets, rows), start)
     parts = [range(at * series, (at + 1) * series) for at in range(len(fleets))]
@@ -39,7 +40,8 @@ def advance_stacked(
 
 
 def _stacked_fleet(fleets: Sequence[Fleet], rows: int) -> Fleet:
-    first, order = fleets[0], None
+    first = fleets[0]
+    order = None
     if any(fleet.order is not None for fleet in fleets):
         in_order = np.arange(rows, dtype=np.uint32)
         orders = (in_order if fleet.order is None else fleet.order for fleet in fleets)

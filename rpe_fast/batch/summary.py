@@ -122,7 +122,9 @@ class Summary:
         return asdict(self)
 
     def __str__(self) -> str:
-        ids, time, values = self.columns["ids"], self.columns["time"], self.columns["values"]
+        ids = self.columns["ids"]
+        time = self.columns["time"]
+        values = self.columns["values"]
         lines = [
             f"{self.rows:,} rows in {self.series:,} series, in {self.seconds:.2f} s "
             f"({self.rows_per_second:,.0f} rows a second)",

@@ -33,7 +33,9 @@ SUBCOMMANDS = (
     "demo",
 )  # fmt: skip
 
-DONE, FAILED, REFUSED = 0, 1, 2
+DONE = 0
+FAILED = 1
+REFUSED = 2
 
 
 class _LazyGroup(click.Group):
@@ -114,7 +116,8 @@ class _Notices(logging.Handler):
 
 @contextlib.contextmanager
 def _notices_on_stderr() -> Iterator[None]:
-    log, handler = logging.getLogger("rpe_fast"), _Notices()
+    log = logging.getLogger("rpe_fast")
+    handler = _Notices()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)

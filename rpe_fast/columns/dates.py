@@ -8,7 +8,9 @@ import polars as pl
 
 from rpe_fast.columns.values import trimmed
 
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
+DAY_FIRST = "day-first"
+MONTH_FIRST = "month-first"
+YEAR_FIRST = "year-first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 TIME_OF_DAY = r"(?i)^(?:[01]?\d|2[0-4]):\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?$"
 
@@ -71,7 +73,8 @@ def parse_dates(text: pl.Series, time_format: str | None = None) -> pl.Series:
     stamps = pl.select(trimmed(pl.lit(distinct))).to_series()
     if time_format and "%" in time_format:
         if time_format.endswith("%H") and "%M" not in time_format:  # Polars wants minutes too.
-            stamps, time_format = stamps + ":00", time_format + ":%M"
+            stamps = stamps + ":00"
+            time_format = time_format + ":%M"
         parsed = _by_pattern(stamps, time_format.replace(".%f", "%.f"))
     else:
         parsed = _by_pattern(stamps, _iso_pattern(stamps))
@@ -136,13 +139,17 @@ def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:
         )
 
     def date(year: str, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-        digits, given = pl.col(year).str.len_chars(), number(year)
+        digits = pl.col(year).str.len_chars()
+        given = number(year)
         century = pl.when(digits == 4).then(0).when(digits == 2).then(2000 - 100 * (given >= 69))
         return pl.format("{}-{}-{}", given + century, month, day)
 
-    a, b, c = number("a"), number("b"), number("c")
+    a = number("a")
+    b = number("b")
+    c = number("c")
     whole = pl.col("c").is_not_null()
-    day_first, month_first = date("c", b, a), date("c", a, b)
+    day_first = date("c", b, a)
+    month_first = date("c", a, b)
     may_lead = (pl.col("a").str.len_chars() == 2) & (pl.col("c").str.len_chars() <= 2)
     may_lead &= c.is_between(1, 31)
     in_any_order = pl.when((a == b) & (~may_lead | (a == c))).then(day_first)
@@ -161,9 +168,11 @@ def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:
         .then(date("c", named_month("b"), a))
         .otherwise(either)
     )
-    hour, half = number("hour").fill_null(0), pl.col("half")
+    hour = number("hour").fill_null(0)
+    half = pl.col("half")
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
-    minute, second = number("minute").fill_null(0), number("second").fill_null(0)
+    minute = number("minute").fill_null(0)
+    second = number("second").fill_null(0)
     micros = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64, strict=False)
     ahead = (
         pl.when(pl.col("sign").is_not_null())

@@ -42,14 +42,13 @@ class Grouped(NamedTuple):
 
 def group_frame(frame: pl.DataFrame, columns: Columns, first_row: int = 0) -> Grouped:
     """Read a frame's times and group its rows. Messages count rows from `first_row`."""
-    times, untimed = None, np.empty(0, np.uint32)
+    times = None
+    untimed = np.empty(0, np.uint32)
     if columns.time is not None:
         stamps = ticks(frame[columns.time], columns, first_row)
         if stamps.has_nulls():
-            untimed, stamps = (
-                stamps.is_null().arg_true().to_numpy(),
-                stamps.fill_null(kernels.NO_TIME),
-            )
+            untimed = stamps.is_null().arg_true().to_numpy()
+            stamps = stamps.fill_null(kernels.NO_TIME)
         times = stamps.to_numpy()
     ids = frame_of([frame[name] for name in columns.ids])
     return Grouped(ids, times, untimed, group_rows(ids, frame.height, times, not untimed.size))

@@ -33,7 +33,8 @@ def possible(stamps: pl.Series, is_intraday: bool = False) -> list[str]:
         # Most dates with a short year are valid from either end, but the wrong end scatters them.
         is_intraday |= len(stamps) > stamps.str.extract(_DAY, 0).n_unique()
         scatter = {order: _scatter(reading, is_intraday) for order, reading in best.items()}
-        own, others = scatter.pop(YEAR_FIRST), min(scatter.values())
+        own = scatter.pop(YEAR_FIRST)
+        others = min(scatter.values())
         if _CLEARLY * own < others:
             return [YEAR_FIRST]
         if _CLEARLY * others < own:

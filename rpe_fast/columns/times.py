@@ -150,9 +150,11 @@ def ticks(column: pl.Series, columns: Columns, first_row: int = 0) -> pl.Series:
     column = computable(column)
     unit = _unit(column.dtype, columns.time_format)
     if column.dtype == pl.Date:
-        numbers, unit = column.to_physical().cast(pl.Int64) * 86400, 0
+        numbers = column.to_physical().cast(pl.Int64) * 86400
+        unit = 0
     elif unit is None:
-        numbers, unit = _text_dates(column, columns.time_format, first_row).to_physical(), 6
+        numbers = _text_dates(column, columns.time_format, first_row).to_physical()
+        unit = 6
     else:
         numbers, bad = _as_numbers(column)
         if bad is not None and len(bad):
@@ -162,10 +164,8 @@ def ticks(column: pl.Series, columns: Columns, first_row: int = 0) -> pl.Series:
         numbers = (numbers.set(~numbers.is_finite(), None) * 10.0**shift).round()
         shift = 0
     elif shift < 0:
-        numbers, shift = (
-            numbers.cast(pl.Int128 if numbers.dtype != pl.Int64 else pl.Int64) // 10**-shift,
-            0,
-        )
+        numbers = numbers.cast(pl.Int128 if numbers.dtype != pl.Int64 else pl.Int64) // 10**-shift
+        shift = 0
     bound = _MAX_TICK // 10**shift
     low, high = numbers.min(), numbers.max()
     if isinstance(low, int | float) and isinstance(high, int | float) and max(-low, high) > bound:

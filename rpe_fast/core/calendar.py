@@ -77,7 +77,8 @@ def _seasons(options: Options, axis: TimeUnits) -> list[tuple[float, float]]:
     parts = options.season.split(",")
     seasons = sorted({_span(part, axis, "season (--season)", True) for part in parts})
     while len(seasons) > 2:
-        shortest, following = sum(seasons[0]), sum(seasons[1])
+        shortest = sum(seasons[0])
+        following = sum(seasons[1])
         if bool(seasons[0][0]) != bool(seasons[1][0]) or following % shortest:
             raise InputError(
                 f"season (--season) takes two seasons, and more only if they fit whole into the "

@@ -17,11 +17,13 @@ def fit_subspace(values: Floats, options: Options) -> tuple[Floats, Floats]:
     With `center`, the constant is the first column and counts in the rank, and the eigenvalues
     are those of the centred windows. Eigenvalues too large or small for a float saturate.
     """
-    settings, window = settings_of(options), options.window
+    settings = settings_of(options)
+    window = options.window
     recent = np.asarray(values, np.float64)[-options.max_train :]
     if len(recent) < window:
         raise ValueError(f"{len(recent)} values do not fill a window of {window}")
-    past, facts = Vectors(len(recent)), Vectors(2)
+    past = Vectors(len(recent))
+    facts = Vectors(2)
     clipped = np.clip(recent, -LARGEST_VALUE, LARGEST_VALUE)
     past.array[:, 0] = np.where(np.isfinite(recent), clipped, np.nan)[:, None]
     work, extras = workspace_for(settings)

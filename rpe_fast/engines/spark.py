@@ -65,7 +65,8 @@ def score(
         for value in columns.values
         for name, dtype in core.result_types(options).items()
     }
-    names, empty = frame.columns, empty_view(frame)
+    names = frame.columns
+    empty = empty_view(frame)
     # Spark reads dots and backticks in a name as syntax, so the columns travel under numbers.
     numbered = {name: f"c{at}" for at, name in enumerate([*names, *kinds])}
     frame = frame.toDF(*(numbered[name] for name in names))
@@ -106,7 +107,8 @@ def _whole_series(batches: Iterable[Any], least_rows: int) -> Iterator[Any]:
         if rows >= least_rows and len(keys) and keys[0] != keys[-1]:
             cut = int(np.searchsorted(keys, keys[0], "right"))
             yield pa.Table.from_batches([*held, batch.slice(0, cut)])
-            held, rows = [], 0
+            held = []
+            rows = 0
             batch = batch.slice(cut)
         held.append(batch)
         rows += batch.num_rows
@@ -135,7 +137,8 @@ def _hashable(frame: DataFrame, name: str) -> Any:
 
 def _read_for(period: Period, frame: DataFrame, name: str, scale: TimeScale) -> DataFrame:
     """The rows of a period and its history, by a filter that Spark can push into its scan."""
-    time, kind = frame[name], frame.schema[name].dataType
+    time = frame[name]
+    kind = frame.schema[name].dataType
     if period.read_from > EARLIEST:
         frame = frame.filter(time >= functions.lit(scale.spelled(period.read_from)).cast(kind))
     if period.last < LATEST:

@@ -83,7 +83,8 @@ def publish(*moves: tuple[Path, Path]) -> None:
 
 def _swap(draft: Path, target: Path) -> None:
     """Trade places. Where the system cannot do that in one step, `target` is briefly absent."""
-    here, exchange = -100, 2
+    here = -100
+    exchange = 2
     with contextlib.suppress(AttributeError, OSError, TypeError):
         rename = ctypes.CDLL(None).renameat2
         if rename(here, os.fsencode(draft), here, os.fsencode(target), exchange) == 0:
@@ -121,7 +122,8 @@ class Writeback:
         with contextlib.suppress(AttributeError, OSError, ValueError):
             size = os.fstat(self._file.fileno()).st_size
             if size - self._sent >= _WRITEBACK_BYTES:
-                sent, self._sent = self._sent, size
+                sent = self._sent
+                self._sent = size
                 os.posix_fadvise(self._file.fileno(), sent, size - sent, os.POSIX_FADV_DONTNEED)
 
 

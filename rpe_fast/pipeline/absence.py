@@ -28,7 +28,8 @@ _log = logging.getLogger("rpe_fast")
 
 def silent_series(increment: Increment) -> pl.DataFrame | None:
     """The overdue series, as `io.absent` lists them; None where there are none."""
-    start, plan = increment.start, increment.plan
+    start = increment.start
+    plan = increment.plan
     ids = plan.columns.ids
     if start is None or not ids or not start.height:
         return None
@@ -51,7 +52,8 @@ def silent_series(increment: Increment) -> pl.DataFrame | None:
 
 def _judged(state: pl.DataFrame, increment: Increment) -> pl.DataFrame:
     """Each series' ids, `last_time`, `step` and `life`, and whether it `is_overdue`."""
-    plan, extent = increment.plan, increment.extent
+    plan = increment.plan
+    extent = increment.extent
     last = state["_last_time"].fill_null(0).to_numpy()
     has_clock = (state["_clock"].list.len() == CLOCK_SIZE).to_numpy()
     clocks = np.zeros((len(state), CLOCK_SIZE), np.int64)

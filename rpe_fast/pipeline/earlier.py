@@ -58,7 +58,9 @@ class Earlier:
     @classmethod
     def of(cls, increment: Increment, budget: Budget) -> "Earlier | None":
         """The old output's rows in the span that may be stale; None if it has no scores there."""
-        plan, start, extent = increment.plan, increment.start, increment.extent
+        plan = increment.plan
+        start = increment.start
+        extent = increment.extent
         if start is None or extent is None or not plan.request.target.exists():
             return None
         newest = start.column("_last_time").max()
@@ -100,7 +102,8 @@ class Earlier:
                 continue
             if tables is None:
                 raise self.refusal("holds results for their span of time")
-            old, stale = tables[value], _hashed(frame, plan.columns, value)
+            old = tables[value]
+            stale = _hashed(frame, plan.columns, value)
             found = old.table[_places(old.table["row"], stale["row"])]
             is_known = is_stale & (found["row"] == stale["row"])
             changed = stale["key"].filter(is_stale & ~is_known)
@@ -154,7 +157,8 @@ def _content(rows: Scan, columns: Columns) -> int:
 @contextlib.contextmanager
 def _old_output(plan: Plan) -> Iterator[tuple[pl.LazyFrame, Columns] | None]:
     """The output as it stands, and its columns; None if it is not one of a job like this."""
-    request, columns = plan.request, plan.columns
+    request = plan.request
+    columns = plan.columns
     with contextlib.ExitStack() as stack:
         try:
             with _unlogged():
@@ -173,7 +177,8 @@ def _old_output(plan: Plan) -> Iterator[tuple[pl.LazyFrame, Columns] | None]:
         except InputError:
             yield None
             return
-        schema, given = frame.collect_schema(), plan.rows.frame.collect_schema()
+        schema = frame.collect_schema()
+        given = plan.rows.frame.collect_schema()
         # CSV does not keep the types, and a Float32 would come back as another number.
         frame = frame.with_columns(
             named(name).cast(given[name], strict=False)

@@ -26,7 +26,8 @@ def is_retry(plan: Plan, saved: "SavedState", digest: Digest) -> bool:
     """Whether the rows have the increment's fingerprint, or else its series and span of time."""
     if saved.header.increment == _fingerprint(plan):
         return True
-    counts, timeline = Counter(saved.header.outcome), digest.timeline
+    counts = Counter(saved.header.outcome)
+    timeline = digest.timeline
     series = len(digest.series) * len(plan.columns.values)
     if plan.scale is None or not timeline.rows or series != counts["resumed"] + counts["started"]:
         return False

@@ -71,7 +71,8 @@ class Increment:
 
     def _placed(self, scale: TimeScale) -> "Increment":
         """With the extent and the cutoffs."""
-        plan, timeline = self.plan, self.digest.timeline
+        plan = self.plan
+        timeline = self.digest.timeline
         last = plan.saved.header.extent if plan.saved else None
         after = plan.saved.newest() if plan.saved else None
         if self.relation in _REWINDING:
@@ -141,7 +142,8 @@ class Increment:
 
     def report(self, tally: Tally, series: Counter[str]) -> dict[str, Any]:
         """What became of the state, for the summary."""
-        saved, old = self.is_saved(tally), self.plan.saved
+        saved = self.is_saved(tally)
+        old = self.plan.saved
         if old is not None and self.relation is Relation.RETRY:
             series = Counter(old.header.outcome)
         elif old is not None and not saved:
@@ -154,7 +156,8 @@ class Increment:
 
 
 def _relation(plan: Plan, saved: "SavedState", digest: Digest, fingerprint: str) -> Relation:
-    header, timeline = saved.header, digest.timeline
+    header = saved.header
+    timeline = digest.timeline
     if saved.format == 1 and format1_retry.is_retry(plan, saved, digest):
         return Relation.RETRY
     if header.increment == fingerprint:

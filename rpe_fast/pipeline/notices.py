@@ -31,7 +31,8 @@ _RELATIONS = {
 
 def since_command(increment: Increment) -> str:
     """How to score an increment's span of time without a state."""
-    extent, scale = increment.extent, increment.plan.scale
+    extent = increment.extent
+    scale = increment.plan.scale
     if extent is None or scale is None:
         return "To score them again, run without --state."
     output = shell_word(str(increment.plan.request.target))

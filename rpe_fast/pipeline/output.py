@@ -50,7 +50,8 @@ class ShapedOutput:
         columns = self._plan.columns
         if self._plan.period is not None:
             is_wanted = self._plan.period.holds(frame, columns)
-            frame, results = frame.filter(is_wanted), results.filter(is_wanted)
+            frame = frame.filter(is_wanted)
+            results = results.filter(is_wanted)
         if self._earlier is not None:
             results, counts = self._earlier.restore(self._tables, frame, results)
             self._written += Tally(counts)

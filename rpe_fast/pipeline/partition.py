@@ -49,7 +49,9 @@ def by_time(rows: Rows, columns: Columns, spans: int) -> Route:
     Each time at a cut is a part of its own, so every part is either smaller or of a single time.
     """
     assert columns.time is not None
-    name, sample, seen = columns.time, [], 0
+    name = columns.time
+    sample = []
+    seen = 0
 
     def times(frame: pl.DataFrame, first_row: int = 0) -> Ints:
         return ticks(frame[name], columns, first_row).fill_null(NO_TIME).to_numpy()

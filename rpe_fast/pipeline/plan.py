@@ -84,7 +84,8 @@ class Plan:
         if saved is not None and is_resumed:
             check_present(saved, request, source.frame.collect_schema())
             source.frame, saved = with_ids_alike(source.frame, saved, source.has_csv)
-        frame, schema = source.frame, source.frame.collect_schema()
+        frame = source.frame
+        schema = source.frame.collect_schema()
         columns = _columns(request, source, saved)
         if saved is not None and is_resumed:
             saved = with_new_labels(saved, columns)
@@ -113,7 +114,8 @@ class Plan:
     def sink(self, path: Path, budget: Budget) -> Sink:
         """The output, or a part of it."""
         about = metadata.describe(self.request.preset, self.request.options, self.columns)
-        schema, csv = self.rows.frame.collect_schema(), csv_format(self.request.target)
+        schema = self.rows.frame.collect_schema()
+        csv = csv_format(self.request.target)
         return Sink(path, schema, about, budget.row_group_out, csv, self.request.raw_text)
 
     def check_finished(self, tally: Tally) -> None:
@@ -149,17 +151,24 @@ def _check_flat(schema: pl.Schema) -> None:
 
 def _columns(request: Request, source: Source, saved: "SavedState | None") -> Columns:
     """The columns. A state decides what an increment is too small to show."""
-    id, time, value = request.id, request.time, request.value
-    frame, time_format, digits, earlier = source.frame, request.reading.time_format, None, None
+    id = request.id
+    time = request.time
+    value = request.value
+    frame = source.frame
+    time_format = request.reading.time_format
+    digits = None
+    earlier = None
     if saved is not None:
-        known, present = saved.header.columns, set(frame.collect_schema())
+        known = saved.header.columns
+        present = set(frame.collect_schema())
         if id is None and known.ids and present.issuperset(known.ids):
             id = known.ids
         if time is None and known.time in present:
             time = known.time
         if value is None and present.issuperset(known.values):
             value = known.values
-        earlier, digits = known.time_format, known.tick_digits
+        earlier = known.time_format
+        digits = known.tick_digits
         if time_format is None and earlier not in _EPOCH_UNITS:
             time_format = earlier
     results = result_names(request.options)

@@ -70,7 +70,8 @@ class FileFilter:
         """Whether the files that were kept hold the period. If not, the next call keeps more."""
         if not self.skipped or self._read_from is None:
             return True
-        guessed, columns = self._scale.columns, scale.columns
+        guessed = self._scale.columns
+        columns = scale.columns
         is_alike = (scale.is_date, columns.tick_digits) == (
             self._scale.is_date,
             guessed.tick_digits,

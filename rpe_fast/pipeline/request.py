@@ -58,7 +58,8 @@ class Request:
         self, groups: RowGroups, saved: "SavedState | None", files: FileFilter | None = None
     ) -> Source:
         """The input, read as the state's was. Row groups too large for the budget are rewritten."""
-        id, time_format = self.id, self.reading.time_format
+        id = self.id
+        time_format = self.reading.time_format
         earlier = None if saved is None else saved.header.columns
         if saved is not None:
             id = saved.header.columns.ids if id is None else id

@@ -130,7 +130,8 @@ class Cursor:
             if count == 0:
                 break
             taken.append(self._next.head(count))
-            self._next, rows = self._next.slice(count), rows - count
+            self._next = self._next.slice(count)
+            rows = rows - count
             self._refill()
         return pl.concat(taken) if taken else self._next.clear()
 

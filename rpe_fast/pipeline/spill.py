@@ -61,7 +61,8 @@ class SpillFile:
             for piece in frame.iter_slices(max(piece_bytes // row_bytes, 1)):
                 content = io.BytesIO()
                 piece.write_ipc(content, compression="lz4" if pack else "uncompressed")
-                offset, length = file.tell(), file.write(content.getbuffer())
+                offset = file.tell()
+                length = file.write(content.getbuffer())
                 size = piece.height * row_bytes
                 self.pieces.append(Piece(self.path, offset, length, piece.height, size))
 

@@ -164,7 +164,8 @@ def read_state(path: Path) -> SavedState:
         raise InputError(
             f"the state {path} is damaged, or is no state file ({cause}): {_START_ANEW}"
         ) from None
-    options, columns = _options(path, record), Columns.from_dict(record["columns"])
+    options = _options(path, record)
+    columns = Columns.from_dict(record["columns"])
     header = Header(
         record["preset"],
         options,
@@ -274,7 +275,8 @@ def _stored(frame: pl.DataFrame, previous: bool) -> Any:
 def _carried(table: Any) -> pl.DataFrame:
     for name in _RECORDS.keys() & set(table.column_names):
         dtype = _RECORDS[name]
-        offsets, data = np.zeros(1, np.int64), pa.py_buffer(b"")
+        offsets = np.zeros(1, np.int64)
+        data = pa.py_buffer(b"")
         if table.num_rows:
             chunks = table[name].chunks
             column = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)

@@ -30,7 +30,8 @@ class Progress:
         self._redraws = self._shown and sys.stderr.isatty()
         delay, self._pause = ON_TERMINAL if self._redraws else IN_LOG
         self._started = time.monotonic()
-        self._due, self._drawn = self._started + delay, False
+        self._due = self._started + delay
+        self._drawn = False
         self._stages: list[_Stage] = []
         self._lock = threading.Lock()
 
@@ -64,10 +65,12 @@ class Progress:
         if not self._shown:
             return
         with self._lock:
-            stage, now = self._stages[-1], time.monotonic()
+            stage = self._stages[-1]
+            now = time.monotonic()
             stage.done += count
             if now >= self._due:
-                self._due, self._drawn = now + self._pause, True
+                self._due = now + self._pause
+                self._drawn = True
                 share = min(stage.done / max(stage.total, 1), 1)
                 line = f"{stage.label}: {share:.0%}, after {now - self._started:.0f} s"
                 self._write(_ERASE + line if self._redraws else line + "\n")

@@ -70,7 +70,8 @@ def _thinned_as_read(
         is_spared = starts.searchsorted(places, "right") > stops.searchsorted(places)
         return part.filter(is_spared | _extremes(part, stretch))
 
-    held, room = rows.clear().collect(), _ROWS_AT_ONCE
+    held = rows.clear().collect()
+    room = _ROWS_AT_ONCE
     for batch in rows.collect_batches():
         held.vstack(batch, in_place=True)
         if len(held) > room:
@@ -126,7 +127,9 @@ def _with_margin(rows: pl.DataFrame, threshold: float) -> pl.DataFrame:
     widest that the recent unflagged rows tell. A flagged row inside that narrows it to its own
     figure, so the flagged rows are the ones outside the band.
     """
-    size, score, is_flagged = pl.col("residual").abs(), pl.col("score"), pl.col("is_anomaly")
+    size = pl.col("residual").abs()
+    score = pl.col("score")
+    is_flagged = pl.col("is_anomaly")
     # A score made from a p-value can be near 0 at any residual.
     own = pl.when(score > 0).then(size / score.clip(min(threshold, 1.0)) * threshold)
     # An unflagged row lies inside the band, even at a score of 0 or of just the threshold.
@@ -145,9 +148,11 @@ def thin(rows: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
 
     Where windows overlap, the rows of both are kept.
     """
-    series, at = rows["series"].to_numpy(), rows["at"].to_numpy()
+    series = rows["series"].to_numpy()
+    at = rows["at"].to_numpy()
     is_kept = np.zeros(len(rows), bool)
-    picks, stretches = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    picks = [np.empty(0, np.int64)]
+    stretches = [np.empty(0, np.int64)]
     numbered = 0
     for own, start, end, points in windows.select("series", "from", "to", "points").iter_rows():
         low, high = series.searchsorted(np.array([own, own + 1], series.dtype))
@@ -170,7 +175,8 @@ def thin(rows: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
 
 def _extremes(rows: pl.DataFrame, stretch: np.ndarray) -> np.ndarray:
     """Whether each row is the lowest, highest or strangest of its stretch of its series."""
-    row, value = pl.col("row"), pl.col("value")
+    row = pl.col("row")
+    value = pl.col("value")
     picks = (
         rows.select("series", "value", "score", stretch=pl.Series(stretch))
         .with_row_index("row")

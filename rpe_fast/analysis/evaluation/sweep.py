@@ -48,7 +48,8 @@ class Sweep:
         offsets = np.append(rows["series"].is_first_distinct().arg_true(), len(rows)).astype(
             np.int64
         )
-        scores, at = rows["score"].to_numpy(), rows["at"].to_numpy()
+        scores = rows["score"].to_numpy()
+        at = rows["at"].to_numpy()
         scored = np.flatnonzero(~np.isnan(scores))
         self.first = at[scored].min(initial=self.first)
         self.last = at[scored].max(initial=self.last)

@@ -63,7 +63,8 @@ def _from_rows(scored: Scored, fleet: pl.DataFrame) -> pl.DataFrame:
     has_nulls = pl.col("values") < pl.col("rows")
     judged = judged.with_columns(twin=twin(pl.when(has_nulls).then("series")))
     end = fleet_end(fleet)
-    found, lives = [], []
+    found = []
+    lives = []
     read = judged.filter(series=pl.col("twin"))
     chance = min(_FLEET_CHANCE / len(read), _SERIES_CHANCE)
     for coverage in coverages(scored, read):

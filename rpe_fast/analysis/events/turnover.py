@@ -28,7 +28,9 @@ def turnover(lives: pl.DataFrame, end: float, day: float | None, steps: float) -
 
     A series came late, or went early, if it misses more than so many `steps` of the fleet's time.
     """
-    first, last, span = pl.col("first"), pl.col("last"), pl.col("span")
+    first = pl.col("first")
+    last = pl.col("last")
+    span = pl.col("span")
     margin = steps * pl.col("step")
     lives = lives.drop_nulls("first").with_columns(
         span=last - first,

@@ -75,7 +75,8 @@ def _candidates(
             # Half a step more allows for jitter.
             width = (steps + 0.5) * step if steps else 0.0
             _, stops = partition.window(firsts, 0, width)
-            places, stops = firsts[stops - firsts > 1], stops[stops - firsts > 1]
+            places = firsts[stops - firsts > 1]
+            stops = stops[stops - firsts > 1]
             evidence = partition.evidence(places, width, stops - places)
             kept = (part[evidence >= least].tolist() for part in (evidence, places, stops))
             for own, place, stop in zip(*kept, strict=True):
@@ -111,7 +112,8 @@ def _habitual(
     Two metrics of a host that spike together once may be chance. If they do so all week, it is not.
     """
     places = np.flatnonzero(is_lone[partition.events])
-    events, division = partition.events[places], partition.divisions[places]
+    events = partition.events[places]
+    division = partition.divisions[places]
     is_close = (np.diff(onsets.start[events]) <= width) & (np.diff(division) == 0)
     is_pair = is_close & (np.diff(onsets.series[events]) != 0)
     chain = np.append(0, np.cumsum(~is_close))

@@ -61,7 +61,8 @@ def _laid_out(values: Floats, skips: Skips, steps: int) -> Floats:
     known = np.isfinite(values) & (skips != REPEAT)
     if not known.any():
         return np.full(min(len(values), steps), np.nan)
-    places, values = places[known], values[known]
+    places = places[known]
+    values = values[known]
     first = max(places[0], places[-1] - steps + 1)
     laid = np.full(places[-1] - first + 1, np.nan)
     laid[places[places >= first] - first] = values[places >= first]

@@ -54,7 +54,8 @@ def _moments(series: Floats, window: int) -> tuple[Floats, Floats]:
     """XXᵀ with zeros for gaps, which keeps noise flat; and the mean of each entry's products."""
     windows = sliding_window_view(series, window)
     missing = np.isnan(windows)
-    filled, marks = np.where(missing, 0.0, windows), 1.0 - missing
+    filled = np.where(missing, 0.0, windows)
+    marks = 1.0 - missing
     gram = filled.T @ filled
     return gram, gram / np.maximum(marks.T @ marks, 1.0)
 

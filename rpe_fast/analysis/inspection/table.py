@@ -81,7 +81,8 @@ def _inspected(frame: pl.LazyFrame, columns: Columns, options: Options) -> pl.Da
     metrics = len(columns.values)
     if metrics > 1:
         table.insert_column(0, pl.Series("metric", columns.values * stretches.count, pl.String))
-    types, owners = frame.collect_schema(), np.repeat(np.arange(stretches.count), metrics)
+    types = frame.collect_schema()
+    owners = np.repeat(np.arange(stretches.count), metrics)
     for place, key in enumerate(stretches.keys):
         name = key.name
         while name in table or (name != key.name and name in columns.ids):

@@ -118,7 +118,8 @@ def _with_ids(inputs: pl.LazyFrame, find: Callable[[Names], Columns]) -> Columns
     try:
         found = find(None)
     except InputError as error:
-        found, doubt = find(""), error
+        found = find("")
+        doubt = error
     more = [] if found.time is None else likely_ids(inputs, found, found.time)
     if doubt and not more:
         raise doubt
@@ -162,7 +163,8 @@ def _scored_values(frame: pl.LazyFrame, stems: list[str], inputs: pl.Schema) -> 
 def _adding_up(frame: pl.LazyFrame, stem: str, names: list[str]) -> list[str]:
     """Those of some columns that equal expected + residual."""
     sample = frame.filter(named(stem + "score").is_not_null()).head(_SAMPLE_ROWS).collect()
-    expected, residual = sample[stem + "expected"], sample[stem + "residual"]
+    expected = sample[stem + "expected"]
+    residual = sample[stem + "residual"]
     tolerance = 1e-9 * (expected.abs() + residual.abs())
 
     def adds_up(name: str) -> bool:

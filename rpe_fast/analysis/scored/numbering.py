@@ -34,7 +34,8 @@ def _with_numbers(
     batch: pl.DataFrame, keys: list[str], seen: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A batch with its `time`, and `seen`, the rows of each series so far, brought up to date."""
-    before, rows = pl.col("before").fill_null(0), pl.col("row").list.len()
+    before = pl.col("before").fill_null(0)
+    rows = pl.col("row").list.len()
     groups = batch.select(keys).with_row_index("row").group_by(keys).agg("row")
     groups = groups.join(seen, keys, "left", nulls_equal=True)
     places = groups.select("row", time=pl.int_ranges(before, before + rows)).explode("row", "time")

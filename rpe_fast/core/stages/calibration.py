@@ -72,5 +72,6 @@ def calibrate(
     if options.calibration == "robust" or state.shape != (len(offsets) - 1, state_size(options)):
         raise ValueError(f"no {options.calibration} calibration has a state of shape {state.shape}")
     method = Method(options.calibration == "lssm", SIGNS[options.direction], options.max_repair_run)
-    order, offsets = read_only(order, np.uint32), read_only(offsets, np.int64)
+    order = read_only(order, np.uint32)
+    offsets = read_only(offsets, np.int64)
     calibrate_rows(method, order, offsets, state, residual, expected, score, p_value)

@@ -35,7 +35,8 @@ class Ignore(Stage):
 
     def _find_rows(self) -> NDArray[np.bool_]:
         run = self.run
-        periods, times = run.fleet.ignored, run.fleet.times
+        periods = run.fleet.ignored
+        times = run.fleet.times
         if periods is None or times is None:
             raise InputError("ignore (--ignore) needs rows with times")
         # A time is inside where more periods have started than have ended.

@@ -10,7 +10,8 @@ import zlib
 from typing import Any, BinaryIO, NamedTuple
 
 _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
-_INT96, _FIXED_LENGTH = 3, 7
+_INT96 = 3
+_FIXED_LENGTH = 7
 _BYTE_STREAM_SPLIT = 9
 _DICTIONARY_PAGE = 2
 _HEADER_BYTES = (256, 1 << 16, 16 << 20)
@@ -96,7 +97,8 @@ def _is_sound(stream: BinaryIO, chunk: Chunk, end: int) -> bool:
     left = chunk.values
     while left > 0 and at < chunk.start + chunk.size:
         header, at = _page_header(stream, at)
-        unpacked, size = header[2], header[3]
+        unpacked = header[2]
+        size = header[3]
         count = (header.get(5) or header.get(7) or header.get(8) or {1: 0})[1]
         if size > end:
             raise EOFError("a page is larger than the file")

@@ -125,7 +125,8 @@ def _rewrite(name: Path, path: Path, copy: Path, rows: int) -> None:
     try:
         with path.open("rb") as stream:
             file = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us", **settings)
-            names, footer = file.schema_arrow.names, file.metadata
+            names = file.schema_arrow.names
+            footer = file.metadata
             check_width(len(names))
             if len(set(names)) < len(names):
                 twice = next(label for label in names if names.count(label) > 1)

@@ -107,7 +107,8 @@ def _is_hidden(name: str) -> bool:
 
 def _walk(folder: Path) -> list[Path]:
     files: list[Path] = []
-    pending, seen = [folder], set()
+    pending = [folder]
+    seen = set()
     while pending:
         current = pending.pop()
         if (real := os.path.realpath(current)) not in seen:

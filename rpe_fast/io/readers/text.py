@@ -105,7 +105,8 @@ def text_blocks(
         text = rest + piece
         _check_lines(name, text, line, longest)
         cut = text.rfind("\n") + 1
-        block, rest = text[:cut], text[cut:]
+        block = text[:cut]
+        rest = text[cut:]
         if block:
             yield _composed(block)
         line += block.count("\n")

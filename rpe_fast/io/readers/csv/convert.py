@@ -89,7 +89,8 @@ def _bundles(sheets: Iterable[Sheet]) -> Iterator[list[Sheet]]:
             cells += sheet.height * len(names)
             if bundle and cells > _BUNDLE_CELLS:
                 yield bundle
-                bundle, cells = [], sheet.height * len(names)
+                bundle = []
+                cells = sheet.height * len(names)
             bundle.append(sheet)
         yield bundle
 

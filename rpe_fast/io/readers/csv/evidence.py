@@ -139,7 +139,8 @@ def conversions(
     found = {}
     for name, column in columns.items():
         column.infer_order()
-        mark, cell = decimal or shown[name], column.numerals.doubtful
+        mark = decimal or shown[name]
+        cell = column.numerals.doubtful
         if separator == "," and column.numerals.plain:
             mark = decimal or "."
         if mark is None and len(elsewhere) == 1:

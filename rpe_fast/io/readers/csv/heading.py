@@ -98,7 +98,8 @@ def find_header(rows: list[Row], width: int, measured: list[int]) -> tuple[Row |
         return None, next(at for at, count in enumerate(filled) if 2 * count > width or is_data[at])
     best = max(heads, key=merit)
     # What follows the header is data, however faulty, but for a row or two of units or types.
-    after, last = best + 1, min(start, best + 1 + _MOST_LEGENDS)
+    after = best + 1
+    last = min(start, best + 1 + _MOST_LEGENDS)
     while after < last and _is_legend(rows[after].cells, rows[start].cells, words[after]):
         after += 1
     return rows[best], after

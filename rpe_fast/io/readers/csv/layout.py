@@ -116,7 +116,8 @@ def _try(lines: list[str], separator: str) -> tuple[tuple[Any, ...], Layout] | N
 
 
 def _rows(lines: list[str], separator: str) -> Iterator[Row]:
-    reader, line = records((f"{text}\n" for text in lines), separator), 0
+    reader = records((f"{text}\n" for text in lines), separator)
+    line = 0
     try:
         for cells in reader:
             if not is_blank(cells):

@@ -48,7 +48,8 @@ class _Reader:
         """The start of a row whose quoted cell runs on into the next block."""
 
     def read(self, block: str) -> pl.DataFrame:
-        text, self.unfinished = self.unfinished + block, ""
+        text = self.unfinished + block
+        self.unfinished = ""
         frame = self._regular(text)
         if frame is None:
             frame = self._irregular(text)
@@ -96,7 +97,8 @@ class _Reader:
     def _irregular(self, text: str) -> pl.DataFrame:
         # A quote that is still open at the end swallows the added line.
         lines = [*io.StringIO(text), "\n"]
-        reader, done = records(iter(lines), self.layout.separator), 0
+        reader = records(iter(lines), self.layout.separator)
+        done = 0
         rows: list[list[str]] = []
         try:
             for cells in reader:
@@ -151,7 +153,8 @@ def footer_rows(frame: pl.DataFrame, layout: Layout) -> int:
         filled = [at for at, cell in enumerate(row) if cell is not None]
         if not filled or not layout.measured:
             break
-        at, label = filled[0], row[filled[0]][:200]
+        at = filled[0]
+        label = row[filled[0]][:200]
         alone = len(filled) == 1 < len(row) and at == 0 and re.search(r"[^\W\d]{3}", label)
         if not (
             (alone and not re.search(r"\d[-/.]\w+[-/.]\d.*:|^\d.*\d$", label))

@@ -141,7 +141,8 @@ def _number(value: Any) -> float | None:
 
 def _samples_of(series: dict[str, Any]) -> tuple[list[Any], list[Any]]:
     if "timestamps" in series:
-        times, values = series["timestamps"], series["values"]
+        times = series["timestamps"]
+        values = series["values"]
         if not (isinstance(times, list) and isinstance(values, list) and len(times) == len(values)):
             raise ValueError
         return times, values
