@@ -76,7 +76,7 @@ def _views(column: pl.Series) -> int:
     if isinstance(column.dtype, pl.Struct):
         return sum(_views(field) for field in column.struct.unnest())
     if isinstance(column.dtype, pl.List | pl.Array) and not column.dtype.inner.is_numeric():
-        return _views(column.explode())
+        return _views(column.explode(empty_as_null=False))
     return len(column) if column.dtype in (pl.String, pl.Binary) else 0
 
 

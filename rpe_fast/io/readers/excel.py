@@ -65,7 +65,7 @@ def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[int, int
         while chunk := stream.read(_CHUNK_BYTES):
             text = text[-200:] + chunk.decode("latin-1")
             tags = pl.Series([text]).str.extract_all(r"""\sr=["'][A-Za-z]+[0-9]+["'][^>]*[^/]?>""")
-            tags = tags.explode().drop_nulls()
+            tags = tags.explode(empty_as_null=False).drop_nulls()
             places = tags.filter(~tags.str.ends_with("/>")).str.slice(4)
             numbers = places.str.extract("[0-9]+", 0).cast(pl.Float64)
             rows = max(rows, int(min(numbers.to_numpy().max(initial=0), 2**40)))
