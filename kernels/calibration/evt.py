@@ -70,8 +70,8 @@ def _log_survival(tail: Floats, excess: float) -> float:
         if log_weight > likeliest:
             rescale = math.exp(likeliest - log_weight)
             likeliest = log_weight
-            weights = weights * rescale
-            weighted = weighted * rescale
+            weights *= rescale
+            weighted *= rescale
         weight = math.exp(log_weight - likeliest)
         weights += weight
         weighted -= weight * peaks * math.log1p(_straightened(excess, theta) / total)

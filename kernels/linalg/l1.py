@@ -193,7 +193,7 @@ def _lowest_on_edge(simplex: _Simplex, rows: int, rank: int, column: int) -> int
             if descent <= 0:
                 break
             start = split
-            count = count - 1
+            count -= 1
     return found
 
 

@@ -84,7 +84,7 @@ def advance_series(
         for lane in range(LANES):
             if cursors[lane, SERIES] < 0 and queued < queue.size:
                 series = queue[queued]
-                queued = queued + 1
+                queued += 1
                 cursors[lane, SERIES] = series
                 cursors[lane, WAITED] = 0
                 cursors[lane, PLACE] = offsets[series]

@@ -110,8 +110,8 @@ def load_rows(
         if waited < skip:
             put(now, steps, lane, NAN)
             put(block.position, steps, lane, NAN)
-            steps = steps + 1
-            waited = waited + 1
+            steps += 1
+            waited += 1
             continue
         row = row_at(rows.order, place)
         value = _clipped(rows.values[row])
@@ -120,11 +120,11 @@ def load_rows(
             if is_timed:
                 put(block.position, steps, lane, rows.times[row])
             steps += 1
-        place = place + 1
+        place += 1
         waited = 0
         if warming:
-            seen = seen + 1
-            values = values + (skip >= 0 and not math.isnan(value))
+            seen += 1
+            values += skip >= 0 and not math.isnan(value)
             if _warmed_up(settings, seen, values, get(memory, STEPS, lane) + steps):
                 break
     put(memory, ROWS, lane, seen)

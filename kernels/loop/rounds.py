@@ -129,7 +129,7 @@ def _needs_fit(settings: Settings, work: Workspace) -> Mask:
 def _repair_first_window(settings: Settings, head: int, begins: Vec, work: Workspace) -> None:
     """No estimate reaches the values before `begins`. A wild one takes the value after it."""
     memory = work.model.memory
-    reach = REACH * work.model.memory[MAGNITUDE]
+    reach = REACH * memory[MAGNITUDE]
     seen = view(work.history, SEEN, head)
     aside = view(work.history, SET_ASIDE, head)
     for step in range(-1, -largest(-begins) - settings.window, -1):

@@ -155,8 +155,8 @@ def score_steps(
         is_uncertain = (leverage > least) & (settings.span < window)
         if anywhere(is_uncertain):
             stderr_ratio = where(is_uncertain, sqrt((1.0 + leverage) * usual), 1.0)
-            error = error / stderr_ratio
-            shown = shown / stderr_ratio
+            error /= stderr_ratio
+            shown /= stderr_ratio
         error *= per_shape
         size = abs(expected) if settings.context else maximum(abs(now[step]), abs(expected))
         scale = update_scale(memory, error, size, scaled)

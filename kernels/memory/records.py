@@ -27,7 +27,7 @@ def load(
     """Fill an empty lane from the record that starts at `at`. `now` is the history at its head."""
     for i in range(MEMORY_SIZE):
         put(model.memory, i, lane, records[at + i])
-    at = at + MEMORY_SIZE
+    at += MEMORY_SIZE
     held = held_steps(settings, model, lane)
     if held >= settings.window:
         for k in range(settings.max_rank):
@@ -38,7 +38,7 @@ def load(
     for channel in range(settings.channels):
         for i in range(held):
             put(view(now, channel), i - held, lane, records[at + i])
-        at = at + held
+        at += held
         held = min(held, settings.side_history)
 
 
@@ -49,7 +49,7 @@ def save(
     """Write a lane's record at `at`."""
     for i in range(MEMORY_SIZE):
         records[at + i] = get(model.memory, i, lane)
-    at = at + MEMORY_SIZE
+    at += MEMORY_SIZE
     held = held_steps(settings, model, lane)
     if held >= settings.window:
         for k in range(settings.max_rank):
@@ -60,7 +60,7 @@ def save(
     for channel in range(settings.channels):
         for i in range(held):
             records[at + i] = get(view(now, channel), i - held, lane)
-        at = at + held
+        at += held
         held = min(held, settings.side_history)
 
 

@@ -68,7 +68,7 @@ def sort_by_time(
         if census[series, REORDERED] == 0:
             continue
         start = offsets[series]
-        size = offsets[series + 1] - offsets[series]
+        size = offsets[series + 1] - start
         for i in range(size):
             rows[i] = order[start + i]
             keys[i] = times[rows[i]]

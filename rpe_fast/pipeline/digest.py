@@ -60,8 +60,9 @@ def digest(rows: Scan, columns: Columns, last: Extent | None) -> Digest:
         for name in columns.values:
             hashes = with_values(hashes, numbers(block[name], first_row).to_numpy())
         if times.min(initial=0) == NO_TIME:
-            keys = keys[times != NO_TIME]
-            times = times[times != NO_TIME]
+            is_timed = times != NO_TIME
+            keys = keys[is_timed]
+            times = times[is_timed]
         own = _digest(int(hashes.sum()), _distinct(series), keys, times, last)
         digests = [Digest.joined([*digests, own])]
     return digests[0]

@@ -85,7 +85,7 @@ class Plan:
             check_present(saved, request, source.frame.collect_schema())
             source.frame, saved = with_ids_alike(source.frame, saved, source.has_csv)
         frame = source.frame
-        schema = source.frame.collect_schema()
+        schema = frame.collect_schema()
         columns = _columns(request, source, saved)
         if saved is not None and is_resumed:
             saved = with_new_labels(saved, columns)

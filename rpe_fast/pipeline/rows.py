@@ -131,7 +131,7 @@ class Cursor:
                 break
             taken.append(self._next.head(count))
             self._next = self._next.slice(count)
-            rows = rows - count
+            rows -= count
             self._refill()
         return pl.concat(taken) if taken else self._next.clear()
 

@@ -75,8 +75,9 @@ def _candidates(
             # Half a step more allows for jitter.
             width = (steps + 0.5) * step if steps else 0.0
             _, stops = partition.window(firsts, 0, width)
-            places = firsts[stops - firsts > 1]
-            stops = stops[stops - firsts > 1]
+            has_several = stops - firsts > 1
+            places = firsts[has_several]
+            stops = stops[has_several]
             evidence = partition.evidence(places, width, stops - places)
             kept = (part[evidence >= least].tolist() for part in (evidence, places, stops))
             for own, place, stop in zip(*kept, strict=True):
