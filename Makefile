@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 # A forced OpenBLAS kernel would slow the baselines.
 BEST_BLAS := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE
 
+# A test that hangs ends the run after five minutes, with every thread's stack.
+PYTEST := -m pytest --numprocesses 2 --dist loadfile --max-worker-restart 0 \
+	-o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true
+
 .PHONY: demo docs test test-lowest lint bench bench-avx2 bench-stages bench-files bench-cost bench-peers
 
 demo: $(VENV)/.report
 	$(BIN)/rpe-fast demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 docs: $(VENV)/.test
 	$(BIN)/python -m docs.scripts
@@ -19,7 +23,7 @@ docs: $(VENV)/.test
 # The tests that lean most on other libraries, with each dependency at its lower bound.
 LOWEST := $(VENV)/lowest
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile \
+	$(LOWEST)/bin/python $(PYTEST) \
 		tests/api tests/cli tests/columns tests/io tests/state tests/analysis/test_commands.py \
 		tests/core/test_paper_preset.py tests/core/test_promises.py \
 		tests/pipeline/test_bounded_memory.py tests/pipeline/test_field_cases.py \

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import threading
 from types import SimpleNamespace
 
 import polars as pl
@@ -20,6 +21,36 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_streaming_in_callbacks():
+    """Make a sure failure of a rare deadlock: a streaming query within `map_batches`."""
+    thread = threading.local()
+    map_batches = pl.Expr.map_batches
+    collect = pl.LazyFrame.collect
+
+    def marked(expression, function, *arguments, **keywords):
+        def callback(column):
+            depth = getattr(thread, "depth", 0)
+            thread.depth = depth + 1
+            try:
+                return function(column)
+            finally:
+                thread.depth = depth
+
+        return map_batches(expression, callback, *arguments, **keywords)
+
+    def checked(frame, **keywords):
+        # Polars 1 runs eager operations through `collect`, with optimizations of their own.
+        is_in_memory = keywords.get("engine") == "in-memory" or "optimizations" in keywords
+        assert is_in_memory or not getattr(thread, "depth", 0), "a streaming query in a callback"
+        return collect(frame, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pl.Expr, "map_batches", marked)
+        patch.setattr(pl.LazyFrame, "collect", checked)
+        yield
 
 
 @pytest.fixture(scope="session")

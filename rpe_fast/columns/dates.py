@@ -187,4 +187,5 @@ def _by_parts(stamps: pl.Series, order: str | None) -> pl.Series:
     midnight = day.str.to_date("%Y-%m-%d", strict=False).dt.epoch("us")
     valid = (hour <= 24) & (minute < 60) & (second <= 60)
     stamp = pl.when(valid).then(midnight + since_midnight).cast(pl.Datetime("us"))
-    return parts.lazy().select(stamp).collect().to_series()
+    # This may run inside a query, by `map_batches`, where a streaming one could deadlock.
+    return parts.lazy().select(stamp).collect(engine="in-memory").to_series()

@@ -9,7 +9,16 @@ import pytest
 
 import rpe_fast
 from rpe_fast import InputError
-from tests.pipeline.fleets import START, assert_same, between, fleet, ordered, regular_fleet, scored
+from tests.pipeline.fleets import (
+    START,
+    assert_same,
+    between,
+    fleet,
+    ordered,
+    regular_fleet,
+    scored,
+    start_python,
+)
 
 STAMP = pl.col("timestamp")
 FLEET = fleet(length=600)
@@ -52,6 +61,20 @@ def test_times_of_any_kind(tmp_path, time, since, until):
     want = rpe_fast.score(between(FLEET, 168, 384).with_columns(time)).tail(with_history(0).height)
     assert_same(scored(frame, tmp_path, **asked)[0], want)
     assert_same(rpe_fast.score(frame, **asked), want)
+
+
+def test_text_times_in_many_row_groups_do_not_deadlock_a_single_thread(tmp_path):
+    frame = FLEET.with_columns(STAMP.dt.to_string("%d.%m.%Y %R"))
+    frame.write_parquet(tmp_path / "in.parquet", row_group_size=300)
+    command = ["-m", "rpe_fast", "score", tmp_path / "in.parquet", "-o", tmp_path / "out.parquet"]
+    want = rpe_fast.score(frame, since="2026-01-16")
+    process = start_python(*command, "--since", "2026-01-16", env={"POLARS_MAX_THREADS": "1"})
+    try:
+        _, errors = process.communicate(timeout=120)
+    finally:
+        process.kill()
+    assert process.returncode == 0, errors
+    assert_same(pl.read_parquet(tmp_path / "out.parquet"), want)
 
 
 def test_frames_of_every_kind():
